@@ -1,0 +1,44 @@
+import { refused, usage, type RadixError } from './errors.js'
+
+/** How code below the command line talks to whoever started it. */
+export interface Dialog {
+  /** A line of progress that stays. */
+  progress: (text: string) => void
+  /** What is going on right now; replaces the previous activity. An empty text clears it. */
+  activity: (text: string) => void
+  warn: (text: string) => void
+  /** Shows the warnings, and throws unless the user accepts them. */
+  confirm: (question: string, warnings: string[]) => Promise<void>
+  /** A password from an environment variable, or else from the user. A new one is asked for twice. */
+  password: (request: { variable: string; what: string; isNew?: boolean }) => Promise<string>
+  /** Runs work that must clean up after Ctrl-C instead of dying of it. */
+  interruptible: <T>(work: (signal: AbortSignal) => Promise<T>) => Promise<T>
+}
+
+export function unconfirmed(question: string, warnings: string[]): RadixError {
+  return refused(
+    'confirmation-needed',
+    [`This needs confirmation: ${question}`, ...warnings.map((warning) => `  - ${warning}`)].join('\n'),
+    'Nothing was changed. Pass --yes to accept this.',
+  ).with({ warnings })
+}
+
+export const ignore = (): void => undefined
+
+/** For callers with nobody to ask: says nothing, and accepts warnings only if told to. */
+export function unattended(options: { acceptWarnings: boolean; signal?: AbortSignal }): Dialog {
+  return {
+    progress: ignore,
+    activity: ignore,
+    warn: ignore,
+    confirm: (question, warnings) =>
+      options.acceptWarnings ? Promise.resolve() : Promise.reject(unconfirmed(question, warnings)),
+    password({ variable, what }) {
+      const value = process.env[variable]
+      return value
+        ? Promise.resolve(value)
+        : Promise.reject(usage('password-needed', `This needs ${what}.`, `Set ${variable}.`))
+    },
+    interruptible: (work) => work(options.signal ?? new AbortController().signal),
+  }
+}

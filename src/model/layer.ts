@@ -1,0 +1,46 @@
+import * as z from 'zod'
+import { languageField, parameterNameField, releaseField, uriField } from './fields.js'
+
+const parameterSchema = z.strictObject({
+  description: z.string().optional(),
+  default: z.string().optional().describe('Used when the operator gives no value'),
+  example: z.string().optional().describe('Used in rehearsals when there is no default'),
+  secret: z.boolean().optional().describe('Keeps the value out of every message, log and SQL export'),
+})
+
+const editable = { $schema: z.string().optional(), format: z.number().optional() }
+
+export const layerFileSchema = z.strictObject({
+  ...editable,
+  title: z.string().optional(),
+  bases: z.array(uriField).default([]).describe('The layers that this one is built on'),
+  languages: z
+    .array(languageField)
+    .default(['en'])
+    .describe('The languages of the release notes; the first is the original'),
+  parameters: z
+    .record(parameterNameField, parameterSchema)
+    .default({})
+    .describe('Values that scripts take as :\'name\' or :"name"'),
+  build: z.string().optional().describe("A shell command, run in the layer's folder, that fills the units' bin/"),
+})
+
+export const unitFileSchema = z.strictObject({
+  ...editable,
+  title: z.string().optional(),
+  description: z.string().optional(),
+  dependsOn: z.array(z.string()).default([]).describe('Units as LAYER/PATH'),
+})
+
+/** A layer as a release, a kit or a package holds it. */
+export const layerVersionSchema = z.object({
+  uri: uriField,
+  title: z.string(),
+  release: releaseField,
+  bases: z.array(uriField),
+  languages: z.array(languageField),
+  parameters: z.record(parameterNameField, parameterSchema),
+})
+
+export type LayerVersion = z.infer<typeof layerVersionSchema>
+export type LayerFile = z.infer<typeof layerFileSchema>

@@ -1,0 +1,150 @@
+import * as z from 'zod'
+import { checksumField, idField, parameterNameField, pathField, releaseField, uriField } from './fields.js'
+import { ANY } from './release-number.js'
+
+/** A statement that PostgreSQL refuses inside a transaction, with what it takes to recover from its interruption. */
+const outsideSchema = z.object({
+  /** Counts the script's statements from 0. */
+  statement: z.int().nonnegative(),
+  kind: z.enum(['create-index', 'drop-index', 'reindex', 'detach', 'repeatable', 'routine', 'opaque']),
+  /** Quoted, as `to_regclass` takes it. */
+  relation: z.string().optional(),
+  index: z.string().optional(),
+})
+
+const analysedSchema = z.object({
+  name: pathField.refine((name) => !name.includes('/'), 'expected a file name'),
+  checksum: checksumField,
+  size: z.int().nonnegative(),
+  /** Why the script cannot run in one transaction. */
+  stepwise: z.string().optional(),
+  outside: z.array(outsideSchema).optional(),
+  /** The procedures it calls; whether they commit is known only to the database. */
+  calls: z.array(z.object({ statement: z.int().nonnegative(), procedure: z.string() })).optional(),
+  /** Why running applications must restart; absent for a hot script. */
+  restart: z.array(z.string()).optional(),
+  parameters: z.array(parameterNameField).optional(),
+})
+
+const scriptSchema = analysedSchema.extend({ downgrade: analysedSchema.optional() })
+const endField = z.union([releaseField, z.literal(ANY)])
+
+export const scriptPackageSchema = z.object({
+  format: z.number(),
+  layer: uriField,
+  from: endField,
+  to: endField,
+  kind: z.enum(['release', 'manual']),
+  description: z.string().optional(),
+  /** The release of each base layer, direct or not, that the transition was built against. */
+  bases: z.record(uriField, releaseField),
+  /** For a layer's first package: where its bases were one release earlier. */
+  basesBefore: z.record(uriField, releaseField).optional(),
+  pre: z.array(scriptSchema),
+  transition: z.array(scriptSchema),
+  post: z.array(scriptSchema),
+  checks: z.array(scriptSchema),
+})
+
+/** A correction of a released script. Packages keep the original; fixes are laid over them when they are read. */
+export const fixSchema = z.object({
+  format: z.number(),
+  id: idField,
+  layer: uriField,
+  problem: idField,
+  createdAt: z.string(),
+  /** The checksums of the earlier versions, the original first. */
+  replaces: z.array(checksumField).min(1),
+  script: analysedSchema,
+  repair: analysedSchema.optional(),
+})
+
+export const scriptIndexSchema = z.object({
+  format: z.number(),
+  packages: z.array(scriptPackageSchema),
+  fixes: z.array(fixSchema),
+})
+
+export type OutsideStatement = z.infer<typeof outsideSchema>
+export type Fix = z.infer<typeof fixSchema>
+export type Script = z.infer<typeof scriptSchema> & {
+  /** Earlier versions that count as this script where they have already run. */
+  replaces?: string[]
+  /** What runs first on a database that stopped at an earlier version, by that version's checksum. */
+  repairs?: Record<string, Script>
+}
+
+export const PACKAGE_FOLDERS = ['pre', 'transition', 'post', 'checks'] as const
+export type PackageFolder = (typeof PACKAGE_FOLDERS)[number]
+export type ScriptPackage = Omit<z.infer<typeof scriptPackageSchema>, PackageFolder> & Record<PackageFolder, Script[]>
+
+/** One layer's script packages and fixes, as they are stored. */
+export interface ScriptIndex {
+  format: number
+  packages: ScriptPackage[]
+  fixes: Fix[]
+}
+
+/** Script text as UTF-8 with LF line ends. Can be opened any number of times. */
+export type Content = () => AsyncIterable<Buffer>
+
+export function packageName(ends: { from: string; to: string }): string {
+  return `${ends.from}-${ends.to}`
+}
+
+export function accepts(script: Script, checksum: string): boolean {
+  return script.checksum === checksum || (script.replaces?.includes(checksum) ?? false)
+}
+
+/** Every script of a package with its path in the package's folder. */
+export function packageFiles(scriptPackage: ScriptPackage): { path: string; script: Script }[] {
+  const files = PACKAGE_FOLDERS.flatMap((folder) =>
+    scriptPackage[folder].map((script) => ({ path: `${folder}/${script.name}`, script })),
+  )
+  for (const { name, downgrade } of scriptPackage.transition) {
+    if (downgrade) files.push({ path: `downgrade/${name}`, script: downgrade })
+  }
+  return files
+}
+
+export function fixFiles(fix: Fix): { path: string; script: Script }[] {
+  return [
+    { path: 'script.sql', script: fix.script },
+    ...(fix.repair ? [{ path: 'repair.sql', script: fix.repair }] : []),
+  ]
+}
+
+/** Every script of a layer with its path in the layer's folder. */
+export function indexFiles(index: Pick<ScriptIndex, 'packages' | 'fixes'>): { path: string; script: Script }[] {
+  const within = (folder: string) => (file: { path: string; script: Script }) => ({
+    ...file,
+    path: `${folder}/${file.path}`,
+  })
+  return [
+    ...index.packages.flatMap((scriptPackage) => packageFiles(scriptPackage).map(within(packageName(scriptPackage)))),
+    ...index.fixes.flatMap((fix) => fixFiles(fix).map(within(`Fixes/${fix.id}`))),
+  ]
+}
+
+/** The newest correction of a script, or the script itself. */
+export function corrected(script: Script, fixes: readonly Fix[]): Script {
+  const own = fixes.filter((fix) => fix.script.name === script.name)
+  const original = own.find((fix) => fix.script.checksum === script.checksum || fix.replaces.includes(script.checksum))
+    ?.replaces[0]
+  const chain = own.filter((fix) => fix.replaces[0] === original).sort((a, b) => a.replaces.length - b.replaces.length)
+  const newest = chain.at(-1)
+  const downgrade = script.downgrade && corrected(script.downgrade, fixes)
+  if (!newest) return downgrade === script.downgrade ? script : { ...script, downgrade }
+  const repairs: Record<string, Script> = {}
+  for (const { replaces, repair } of chain) if (repair) for (const checksum of replaces) repairs[checksum] = repair
+  return { ...newest.script, downgrade, replaces: newest.replaces, repairs }
+}
+
+export function withFixes({ packages, fixes }: Pick<ScriptIndex, 'packages' | 'fixes'>): ScriptPackage[] {
+  if (fixes.length === 0) return packages
+  return packages.map((scriptPackage) => {
+    const copy = { ...scriptPackage }
+    for (const folder of PACKAGE_FOLDERS) copy[folder] = scriptPackage[folder].map((script) => corrected(script, fixes))
+    return copy
+  })
+}

@@ -1,0 +1,121 @@
+import * as z from 'zod'
+import { ENVIRONMENTS, idField, kitField, timeField, uriField } from './fields.js'
+import { differenceSchema } from './snapshot.js'
+
+export const PHASES = ['pre', 'transition', 'post', 'manual', 'downgrade', 'repair', 'check', 'version'] as const
+export type Phase = (typeof PHASES)[number]
+
+/**
+ * `arrived` moves a layer to a release. `adopted` is taken on trust: of a script, that it ran before radix came; of a
+ * release, that a hand-made package has made the layer exactly that, whatever ran before.
+ */
+export const OUTCOMES = [
+  'applied',
+  'failed',
+  'cancelled',
+  'unknown',
+  'settled',
+  'notices',
+  'arrived',
+  'adopted',
+] as const
+export type LogOutcome = (typeof OUTCOMES)[number]
+
+const failureSchema = z.object({
+  message: z.string(),
+  sqlstate: z.string().optional(),
+  detail: z.string().optional(),
+  hint: z.string().optional(),
+  context: z.string().optional(),
+  line: z.int().optional(),
+  statement: z.string().optional(),
+})
+
+const logEntrySchema = z.object({
+  id: z.int(),
+  layer: z.string(),
+  from: z.string(),
+  to: z.string(),
+  phase: z.enum(PHASES),
+  script: z.string().nullable(),
+  checksum: z.string().nullable(),
+  outcome: z.enum(OUTCOMES),
+  kit: z.string().nullable(),
+  startedAt: timeField,
+  durationMs: z.number(),
+  by: z.string(),
+  problem: idField.nullable(),
+  error: failureSchema.nullable(),
+  notices: z.array(z.string()).nullable(),
+})
+
+/** What `log export` writes at the customer and `log load` reads at the vendor. */
+export const upgradeLogSchema = z.object({
+  format: z.number(),
+  kind: z.literal('radix-log'),
+  /** By the database server's clock. */
+  exportedAt: timeField,
+  masked: z.boolean(),
+  database: z.object({
+    id: idField,
+    name: z.string(),
+    server: z.string(),
+    environment: z.enum(ENVIRONMENTS).nullable(),
+  }),
+  customer: uriField.nullable(),
+  product: uriField.nullable(),
+  /** The last kit that was applied to its end. */
+  kit: kitField.nullable(),
+  /** The kit of an unfinished upgrade. */
+  targetKit: kitField.nullable(),
+  unfinished: z.boolean(),
+  layers: z.array(z.object({ uri: z.string(), release: z.string().nullable(), target: z.string().nullable() })),
+  entries: z.array(logEntrySchema),
+  /** Null where the database has no expected schema to compare with. */
+  drift: z.array(differenceSchema).nullable(),
+})
+
+export type Failure = z.infer<typeof failureSchema>
+export type LogEntry = z.infer<typeof logEntrySchema>
+export type UpgradeLog = z.infer<typeof upgradeLogSchema>
+
+export interface Problem extends Failure {
+  id: string
+  layer: string
+  script: string
+  checksum: string | null
+  phase: Phase
+  from: string
+  to: string
+  kit: string | null
+  at: string
+  /** Whether the database is still stopped at it. */
+  open: boolean
+}
+
+export function problemsOf(log: Pick<UpgradeLog, 'entries' | 'unfinished'>): Problem[] {
+  const lastStep = log.entries.findLast(
+    (entry) => !['notices', 'settled'].includes(entry.outcome) && entry.phase !== 'repair',
+  )
+  return log.entries.flatMap((entry) => {
+    const { problem, error, layer, script, checksum, phase, from, to, kit } = entry
+    if (problem === null || error === null || script === null) return []
+    const isStillThere =
+      lastStep?.problem != null && lastStep.layer === layer && (lastStep.script === script || entry.id > lastStep.id)
+    return [
+      {
+        id: problem,
+        layer,
+        script,
+        checksum,
+        phase,
+        from,
+        to,
+        kit,
+        at: entry.startedAt,
+        ...error,
+        open: log.unfinished && isStillThere,
+      },
+    ]
+  })
+}
