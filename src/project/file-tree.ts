@@ -1,0 +1,73 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import type { Project } from './project.js'
+import { once } from './streams.js'
+import { LARGE_FILE } from './git-objects.js'
+
+export interface TreeFile {
+  /** Relative to `layers/`. */
+  path: string
+  kind: 'file' | 'executable' | 'link' | 'submodule'
+  /** The git id; unknown in the working tree. */
+  id?: string
+  open(): AsyncIterable<Buffer>
+}
+
+export interface StoredFile extends TreeFile {
+  id: string
+}
+
+const KINDS: Record<string, TreeFile['kind']> = { '100755': 'executable', '120000': 'link', '160000': 'submodule' }
+
+/** The files under `layers/` in a commit. */
+export async function committedFiles(project: Project, commit: string): Promise<StoredFile[]> {
+  await project.objects.read(commit)
+  const records = await project.git.records(['ls-tree', '-r', '-z', commit, '--', 'layers/'])
+  return records.map((record) => {
+    const tab = record.indexOf('\t')
+    const id = record.slice(tab - 40, tab)
+    return {
+      path: record.slice(tab + 1 + 'layers/'.length),
+      kind: KINDS[record.slice(0, 6)] ?? 'file',
+      id,
+      open: () => project.objects.stream(id),
+    }
+  })
+}
+
+export function openFile(file: string): AsyncIterable<Buffer> {
+  return fs.statSync(file).size <= LARGE_FILE
+    ? once(fs.readFileSync(file))
+    : fs.createReadStream(file, { highWaterMark: 256 * 1024 })
+}
+
+/** The files under `layers/` in the working tree, committed or not, without those that git ignores. */
+export async function workingFiles(project: Project): Promise<TreeFile[]> {
+  const paths = await project.git.records([
+    'ls-files',
+    '-z',
+    '--cached',
+    '--others',
+    '--exclude-standard',
+    '--',
+    'layers/',
+  ])
+  return [...new Set(paths)].sort().flatMap((relative) => {
+    const file = path.join(project.root, relative)
+    const stats = fs.lstatSync(file, { throwIfNoEntry: false })
+    if (!stats) return []
+    const plain = stats.mode & 0o100 ? 'executable' : 'file'
+    const kind = stats.isSymbolicLink() ? 'link' : stats.isDirectory() ? 'submodule' : plain
+    return [{ path: relative.replace(/^layers\/|\/$/g, ''), kind, open: () => openFile(file) }]
+  })
+}
+
+/** The same files, each with the id that git has or would give it. */
+export async function withIds(project: Project, files: readonly TreeFile[]): Promise<StoredFile[]> {
+  const unknown = files.filter((file) => file.id === undefined && (file.kind === 'file' || file.kind === 'executable'))
+  const input = unknown.map((file) => `layers/${file.path}\n`).join('')
+  const ids =
+    unknown.length === 0 ? [] : (await project.git.plumb(['hash-object', '--stdin-paths'], { input })).split('\n')
+  const hashed = new Map(unknown.map((file, index) => [file, ids[index]]))
+  return files.map((file) => ({ ...file, id: file.id ?? hashed.get(file) ?? '' }))
+}
