@@ -1,0 +1,169 @@
+import { createHash } from 'node:crypto'
+import { refused } from '../model/errors.js'
+import type { Content, Script } from '../model/script-package.js'
+import { NewObjects } from './new-objects.js'
+import { outsideTransaction } from './outside-transaction.js'
+import { stringsIn, type Parsed, type Parser } from './parser.js'
+import { mayBreakClients, restartReasons } from './restart.js'
+import { splitScript, type Directive, type Statement } from './splitter.js'
+import { chains, endsTransaction, roleOf } from './statement-role.js'
+
+const DIRECTIVES = ['no-transaction', 'hot', 'restart', 'encoding', 'allow']
+const KEPT_REASONS = 10
+/** Statements that only move rows say nothing about transactions or restarts, and data scripts hold millions. */
+const DATA_STATEMENTS = new Set(['insert', 'update', 'delete', 'merge', 'copy'])
+const UNPARSED: Parsed = { nodes: [], commits: false, dynamic: [] }
+
+export interface ScriptFile {
+  name: string
+  /** How messages name it. */
+  path: string
+  content: Content
+}
+
+/** Watches for an enum value that is used before the transaction that added it has ended. */
+export class NewEnumValues {
+  private readonly values = new Set<string>()
+
+  /** Returns the new value that the statement uses, if it does. */
+  observe(statement: Statement, parsed: Parsed): string | undefined {
+    if (endsTransaction(roleOf(statement))) this.values.clear()
+    const [node] = parsed.nodes
+    if (node && 'AlterEnumStmt' in node) {
+      if (node.AlterEnumStmt.oldVal === undefined) this.values.add(node.AlterEnumStmt.newVal ?? '')
+      return undefined
+    }
+    if (node && ('CreateEnumStmt' in node || 'CommentStmt' in node)) return undefined
+    const constants = new Set(this.values.size > 0 ? stringsIn(parsed.nodes, 'sval') : [])
+    return [...this.values].find(
+      (value) => constants.has(value) && statement.text.includes(`'${value.replaceAll("'", "''")}'`),
+    )
+  }
+
+  get isWatching(): boolean {
+    return this.values.size > 0
+  }
+}
+
+class Analysis {
+  stepwise?: string
+  readonly outside: NonNullable<Script['outside']> = []
+  readonly calls: NonNullable<Script['calls']> = []
+  readonly restart = new Set<string>()
+  readonly parameters = new Set<string>()
+  /** The transaction that the script has opened and not yet ended. */
+  open?: { line: number; hasWork: boolean }
+  private readonly created = new NewObjects()
+  private readonly enums = new NewEnumValues()
+  private readonly committingProcedures = new Set<string>()
+
+  constructor(
+    private readonly parse: Parser,
+    private readonly declared: readonly string[],
+  ) {}
+
+  add(statement: Statement): void {
+    const { line, index, words } = statement
+    for (const { name } of statement.variables) if (this.declared.includes(name)) this.parameters.add(name)
+    this.followTransactions(statement)
+    const parsed = DATA_STATEMENTS.has(words[0] ?? '') && !this.enums.isWatching ? UNPARSED : this.parse(statement)
+    const outside = outsideTransaction(statement, parsed)
+    if (outside) {
+      this.outside.push({ statement: index, ...outside })
+      this.stepwise ??= `line ${line} cannot run inside a transaction`
+    }
+    if (this.enums.observe(statement, parsed) !== undefined)
+      this.stepwise ??= `line ${line} uses an enum value that the script adds`
+    if (parsed.error !== undefined ? mayBreakClients(statement.text) : parsed.dynamic.some(mayBreakClients))
+      this.restart.add(`line ${line} may drop, rename or retype something`)
+    for (const node of parsed.nodes) {
+      for (const reason of restartReasons(node, this.created)) this.restart.add(reason)
+      this.created.observe(node)
+      if ('CreateFunctionStmt' in node && parsed.commits)
+        this.committingProcedures.add(stringsIn(node.CreateFunctionStmt.funcname, 'sval').at(-1) ?? '')
+      if (!('CallStmt' in node)) continue
+      const procedure = stringsIn(node.CallStmt.funccall?.funcname, 'sval').at(-1) ?? ''
+      this.calls.push({ statement: index, procedure })
+      if (this.committingProcedures.size > 0) this.stepwise ??= `line ${line} calls a procedure that may commit`
+    }
+  }
+
+  private followTransactions(statement: Statement): void {
+    const role = roleOf(statement)
+    const opened = { line: statement.line, hasWork: false }
+    if (role === 'begin') this.open ??= opened
+    else if (endsTransaction(role)) this.open = chains(statement) ? opened : undefined
+    else if (this.open) this.open.hasWork = true
+    if (role === 'begin' || endsTransaction(role)) this.stepwise ??= 'it has its own transactions'
+    if (role === 'discard-all') this.stepwise ??= `line ${statement.line} cannot run inside a transaction`
+  }
+}
+
+function checkDirectives(file: ScriptFile, directives: Directive[]): Set<string> {
+  const unknown = directives.find((directive) => !DIRECTIVES.includes(directive.name))
+  if (unknown) {
+    throw refused(
+      'unknown-directive',
+      `${file.path}, line ${unknown.line}: there is no directive radix:${unknown.name}.`,
+      `Use one of: ${DIRECTIVES.join(', ')}.`,
+    ).with({ line: unknown.line })
+  }
+  const names = new Set(directives.map((directive) => directive.name))
+  if (names.has('hot') && names.has('restart'))
+    throw refused(
+      'conflicting-directives',
+      `${file.path} says both radix:hot and radix:restart.`,
+      'Remove one of them.',
+    )
+  return names
+}
+
+/** Learns everything that an upgrade needs to know about a script, so that the upgrade itself need not parse. */
+export async function analyseScript(
+  file: ScriptFile,
+  parse: Parser,
+  declaredParameters: readonly string[],
+): Promise<Script> {
+  const hash = createHash('sha256')
+  let size = 0
+  async function* measured() {
+    for await (const chunk of file.content()) {
+      hash.update(chunk)
+      size += chunk.length
+      yield chunk
+    }
+  }
+  const analysis = new Analysis(parse, declaredParameters)
+  const directives: Directive[] = []
+  for await (const statement of splitScript(measured(), file.path, (directive) => directives.push(directive)))
+    analysis.add(statement)
+  if (analysis.open?.hasWork) {
+    const { line } = analysis.open
+    throw refused(
+      'open-transaction',
+      `${file.path}, line ${line}: this transaction is never committed, so its work would be lost.`,
+      'End it with COMMIT.',
+    ).with({ line })
+  }
+
+  const marks = checkDirectives(file, directives)
+  const restart = marks.has('hot') ? [] : [...analysis.restart].slice(0, KEPT_REASONS)
+  if (marks.has('restart') && restart.length === 0) restart.push('it is marked radix:restart')
+  const unlessEmpty = <T>(items: T[]) => (items.length > 0 ? items : undefined)
+  return {
+    name: file.name,
+    checksum: hash.digest('hex'),
+    size,
+    stepwise: marks.has('no-transaction') ? 'it is marked radix:no-transaction' : analysis.stepwise,
+    outside: unlessEmpty(analysis.outside),
+    calls: unlessEmpty(analysis.calls),
+    restart: unlessEmpty(restart),
+    parameters: unlessEmpty([...analysis.parameters].sort()),
+  }
+}
+
+export async function checksumOf(content: Content): Promise<string> {
+  const hash = createHash('sha256')
+  for await (const chunk of content()) hash.update(chunk)
+  return hash.digest('hex')
+}

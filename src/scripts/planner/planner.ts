@@ -1,0 +1,136 @@
+import { unique } from '../../model/collections.js'
+import { refused } from '../../model/errors.js'
+import { basesOf, sortLayers } from '../../model/layer-graph.js'
+import { compareReleases, NOTHING, WORKING } from '../../model/release-number.js'
+import { LayerHistory } from './layer-history.js'
+import {
+  emptyState,
+  type LayerState,
+  type Plan,
+  type PlanRequest,
+  type ScriptStep,
+  type Step,
+  type TargetLayer,
+} from './plan.js'
+import { Route } from './route.js'
+import { schedule, type Track } from './schedule.js'
+
+function assertDirection(
+  layer: TargetLayer,
+  state: LayerState,
+  history: LayerHistory,
+  direction: PlanRequest['direction'],
+): void {
+  const order = compareReleases(layer.release, state.release)
+  if (direction === 'downgrade') {
+    if (order <= 0) return
+    throw refused(
+      'not-a-downgrade',
+      `${layer.uri} is at ${state.release}, so ${layer.release} is no downgrade.`,
+      'Use "radix db upgrade".',
+    )
+  }
+  // A run that stopped halfway to a later release has put the database past this one.
+  const hasLaterScripts = () => {
+    const wanted = history.scriptsOf(layer.release)
+    return [...state.done].some(
+      (key) => key.includes('/transition/') && !wanted.has(key.replace(/^.*?\/transition\//, '')),
+    )
+  }
+  const isBehindUnfinished =
+    state.target !== undefined &&
+    state.target !== WORKING &&
+    compareReleases(layer.release, state.target) < 0 &&
+    hasLaterScripts()
+  if (order >= 0 && !isBehindUnfinished) return
+  const place = order < 0 ? `at ${state.release}` : `on its way from ${state.release} to ${state.target ?? ''}`
+  throw refused(
+    'older-version',
+    `${layer.uri} is ${place} in this database, and ${layer.release} is older. Nothing was changed.`,
+    'Use a newer release or package. To go back on purpose, use "radix db downgrade".',
+  )
+}
+
+/** The releases off a layer's own line at which the layers above it need it, such as a vendor's hotfix. */
+function waypointsOf(layer: TargetLayer, start: string, history: LayerHistory, above: Track[]): string[] {
+  const line = new Set(history.lineTo(layer.release).map(({ to }) => to))
+  const wanted = above.flatMap((track) =>
+    track.moves.flatMap((move) => (move.isBound && !move.isUndo ? (move.bases[layer.uri] ?? []) : [])),
+  )
+  const isDetour = (release: string) =>
+    !line.has(release) && compareReleases(release, start) > 0 && compareReleases(release, layer.release) < 0
+  return unique(wanted).filter(isDetour).sort(compareReleases)
+}
+
+/** A downgrade also takes away the layers that came after its target. */
+function layersToMove(request: PlanRequest): TargetLayer[] {
+  if (request.direction === 'upgrade') return sortLayers(request.target)
+  const layers = [...request.target]
+  for (const [uri, { release }] of request.installed) {
+    const last = request.packages.find(
+      (candidate) => candidate.layer === uri && candidate.kind === 'release' && candidate.to === release,
+    )
+    if (last && !layers.some((layer) => layer.uri === uri))
+      layers.push({ uri, release: NOTHING, bases: Object.keys(last.bases) })
+  }
+  return sortLayers(layers)
+}
+
+/** Puts a fix's repair script before the corrected script, on a database that stopped at an earlier version of it. */
+function withRepairs(steps: Step[], installed: PlanRequest['installed']): Step[] {
+  const seen = new Set<string>()
+  return steps.flatMap((step): Step[] => {
+    const stopped = installed.get(step.layer)?.stopped
+    if (step.kind !== 'script' || stopped?.script !== step.name || seen.has(step.layer)) return [step]
+    seen.add(step.layer)
+    const repair = step.script.repairs?.[stopped.checksum]
+    return repair && !stopped.repairs.includes(repair.checksum)
+      ? [{ ...step, phase: 'repair', script: repair }, step]
+      : [step]
+  })
+}
+
+/** From what a database has and the packages at hand to the steps that take it to the target, or a refusal. */
+export function plan(request: PlanRequest): Plan {
+  const layers = layersToMove(request)
+  const stateOf = (uri: string) => request.installed.get(uri) ?? emptyState()
+  const result: Plan = { steps: [], checks: [], kept: [], warnings: [] }
+  const warnings = new Set<string>()
+  const tracks: Track[] = []
+
+  for (const layer of layers.toReversed()) {
+    const state = stateOf(layer.uri)
+    const history = new LayerHistory(layer.uri, request.packages)
+    assertDirection(layer, state, history, request.direction)
+    const basesNow = Object.fromEntries(basesOf(layers, layer.uri).map((base) => [base.uri, stateOf(base.uri).release]))
+    const route = new Route(history, state, { release: layer.release, direction: request.direction, basesNow })
+    route.through(waypointsOf(layer, state.release, history, tracks))
+    for (const { arrival } of route.moves) if (arrival.to === WORKING) arrival.fingerprint = layer.fingerprint
+    tracks.unshift({ layer: layer.uri, start: state.release, moves: route.moves })
+    result.kept.unshift(...[...route.kept].map((name) => ({ layer: layer.uri, name })))
+    const checks = history.lineTo(layer.release).at(-1)?.checks ?? []
+    const place = { layer: layer.uri, from: layer.release, to: layer.release }
+    result.checks.unshift(
+      ...checks.map((script): ScriptStep => ({ kind: 'script', ...place, phase: 'check', name: script.name, script })),
+    )
+  }
+
+  const isThere = (layer: TargetLayer) => {
+    const { release, working, target } = stateOf(layer.uri)
+    return (
+      target === undefined &&
+      (layer.release === WORKING ? working === layer.fingerprint : release === layer.release && working === undefined)
+    )
+  }
+  const hasRunOnceScripts = tracks.some((track) =>
+    track.moves.some((move) => move.body.some((step) => step.phase !== 'post')),
+  )
+  if (layers.every(isThere) && !hasRunOnceScripts) return { ...result, kept: [] }
+
+  result.steps = withRepairs(schedule(tracks, warnings), request.installed)
+  for (const [uri, { release }] of request.installed) {
+    if (release !== NOTHING && !layers.some((layer) => layer.uri === uri))
+      warnings.add(`${uri} is in the database but not in this version, and stays at ${release}.`)
+  }
+  return { ...result, warnings: [...warnings] }
+}

@@ -1,0 +1,149 @@
+import { present, remember } from '../model/collections.js'
+import { failed } from '../model/errors.js'
+import { FORMAT } from '../model/format.js'
+import { compareReleases, ANY } from '../model/release-number.js'
+import {
+  fixFiles,
+  packageFiles,
+  packageName,
+  withFixes,
+  type Content,
+  type Fix,
+  type Script,
+  type ScriptIndex,
+  type ScriptPackage,
+} from '../model/script-package.js'
+import type { Catalog, Change, Folder } from '../project/catalog.js'
+import { bothPlaces, inArchive, requireDocument } from '../project/records.js'
+
+/** The script packages of some layers, with fixes applied, and the text of their scripts. */
+export interface History {
+  packages: ScriptPackage[]
+  open: (script: Script) => AsyncIterable<Buffer>
+}
+
+/** The `R-P` and `0-R` packages only refer to others, so the planner never reads them. */
+export interface DerivedPackage {
+  format: number
+  layer: string
+  from: string
+  to: string
+  kind: 'downgrade' | 'installation'
+  /** The packages whose downgrades it runs backwards, or which it replays in order. */
+  refersTo: string[]
+}
+
+export interface StoredIndex extends ScriptIndex {
+  /** The git name of each script's text, by checksum. */
+  texts: Map<string, string>
+  archived: Set<ScriptPackage>
+}
+
+export const FIXES = 'Fixes'
+
+export function layerScriptsPath(layer: string, archived = false): string {
+  return inArchive(`Scripts/${layer}`, archived)
+}
+
+export function packagePath(scriptPackage: { layer: string; from: string; to: string }, archived = false): string {
+  return `${layerScriptsPath(scriptPackage.layer, archived)}/${packageName(scriptPackage)}`
+}
+
+export function fixPath(fix: Pick<Fix, 'layer' | 'id'>): string {
+  return `${layerScriptsPath(fix.layer)}/${FIXES}/${fix.id}`
+}
+
+function byEnds(a: ScriptPackage, b: ScriptPackage): number {
+  const order = (left: string, right: string) =>
+    left === ANY || right === ANY ? Number(left === ANY) - Number(right === ANY) : compareReleases(left, right)
+  return order(a.to, b.to) || order(a.from, b.from)
+}
+
+async function readPackage(folder: Folder, name: string): Promise<ScriptPackage | null> {
+  const document =
+    name === FIXES ? undefined : await requireDocument<ScriptPackage | DerivedPackage>(folder, 'package.json')
+  return document && !('refersTo' in document) ? document : null
+}
+
+const indexes = new WeakMap<Catalog, Map<string, Promise<StoredIndex>>>()
+
+/** A layer's packages and fixes. Archived packages count too: installing a live release replays them. */
+export function readIndex(catalog: Catalog, layer: string): Promise<StoredIndex> {
+  const known = indexes.get(catalog) ?? new Map<string, Promise<StoredIndex>>()
+  indexes.set(catalog, known)
+  return remember(known, layer, async () => {
+    const index: StoredIndex = { format: FORMAT, packages: [], fixes: [], texts: new Map(), archived: new Set() }
+    const locate = (tree: string | undefined, files: { path: string; script: Script }[]) => {
+      for (const { path, script } of files) index.texts.set(script.checksum, `${tree ?? ''}:${path}`)
+    }
+    for (const { folder, archived } of await bothPlaces(catalog, layerScriptsPath(layer))) {
+      const entries = await folder.entries()
+      for (const scriptPackage of [...(await folder.summaries('packages', readPackage)).values()].filter(present)) {
+        index.packages.push(scriptPackage)
+        if (archived) index.archived.add(scriptPackage)
+        locate(entries.get(packageName(scriptPackage))?.id, packageFiles(scriptPackage))
+      }
+      const fixes = await folder.folder(FIXES)
+      for (const [id, entry] of await fixes.entries()) {
+        const fix = await requireDocument<Fix>(fixes, `${id}/fix.json`)
+        index.fixes.push(fix)
+        locate(entry.id, fixFiles(fix))
+      }
+    }
+    index.packages.sort(byEnds)
+    return index
+  })
+}
+
+export function missingText(script: Script) {
+  return failed(
+    'missing-script',
+    `The text of ${script.name} (${script.checksum.slice(0, 12)}) is missing.`,
+    'Run "radix sync", or ask the vendor for a new package.',
+  )
+}
+
+export async function readHistory(catalog: Catalog, layers: readonly string[]): Promise<History> {
+  const found = await Promise.all(layers.map((layer) => readIndex(catalog, layer)))
+  return {
+    packages: found.flatMap(withFixes),
+    open(script) {
+      const name = found.map((index) => index.texts.get(script.checksum)).find(present)
+      if (name === undefined) throw missingText(script)
+      return catalog.objects.stream(name, script.size)
+    },
+  }
+}
+
+/** A history with packages added that are not stored yet. */
+export function extendHistory(
+  history: History,
+  packages: ScriptPackage[],
+  contents: ReadonlyMap<string, Content>,
+): History {
+  return {
+    packages: [...history.packages, ...packages],
+    open: (script) => contents.get(script.checksum)?.() ?? history.open(script),
+  }
+}
+
+function writeTexts(
+  change: Change,
+  folder: string,
+  files: { path: string; script: Script }[],
+  open: History['open'],
+): void {
+  for (const { path, script } of files)
+    change.write(`${folder}/${path}`, { size: script.size, open: () => open(script) })
+}
+
+export function writePackage(change: Change, scriptPackage: ScriptPackage, open: History['open']): void {
+  const folder = packagePath(scriptPackage)
+  change.remove(folder).put(`${folder}/package.json`, scriptPackage)
+  writeTexts(change, folder, packageFiles(scriptPackage), open)
+}
+
+export function writeFix(change: Change, fix: Fix, open: History['open']): void {
+  change.put(`${fixPath(fix)}/fix.json`, fix)
+  writeTexts(change, fixPath(fix), fixFiles(fix), open)
+}
