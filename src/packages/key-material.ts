@@ -1,0 +1,131 @@
+import { createPrivateKey, generateKeyPair, randomBytes, X509Certificate, type KeyObject } from 'node:crypto'
+import { promisify } from 'node:util'
+import forge from 'node-forge'
+import { failed, refused } from '../model/errors.js'
+import { readInput } from '../project/disk.js'
+import { decodeText } from '../project/text.js'
+import { isDer, pemBlocks, readCertificates } from './certificates.js'
+
+export interface KeyPair {
+  privateKey: KeyObject
+  certificate: X509Certificate
+}
+
+const DAY = 86_400_000
+/** node:crypto would encrypt a key with 2,048 rounds, too few against guessing. */
+const ENCRYPTION = { algorithm: 'aes256', prfAlgorithm: 'sha512', count: 210_000, saltSize: 16 } as const
+
+const toBytes = (asn1: forge.asn1.Asn1) => Buffer.from(forge.asn1.toDer(asn1).getBytes(), 'binary')
+const fromBytes = (bytes: Buffer) => forge.asn1.fromDer(bytes.toString('binary'))
+
+export async function generatePair(alias: string, days: number): Promise<KeyPair> {
+  const { privateKey, publicKey } = await promisify(generateKeyPair)('rsa', { modulusLength: 3072 })
+  const certificate = forge.pki.createCertificate()
+  const name = [{ name: 'commonName', value: alias, valueTagClass: forge.asn1.Type.UTF8 as number }]
+  certificate.publicKey = forge.pki.publicKeyFromPem(publicKey.export({ type: 'spki', format: 'pem' }).toString())
+  certificate.serialNumber = `01${randomBytes(15).toString('hex')}`
+  // A customer's clock may be behind.
+  certificate.validity.notBefore = new Date(Date.now() - DAY)
+  certificate.validity.notAfter = new Date(Date.now() + days * DAY)
+  certificate.setSubject(name)
+  certificate.setIssuer(name)
+  certificate.setExtensions([
+    { name: 'keyUsage', critical: true, digitalSignature: true },
+    { name: 'extKeyUsage', codeSigning: true },
+  ])
+  certificate.sign(
+    forge.pki.privateKeyFromPem(privateKey.export({ type: 'pkcs1', format: 'pem' }).toString()),
+    forge.md.sha256.create(),
+  )
+  return { privateKey, certificate: new X509Certificate(forge.pki.certificateToPem(certificate)) }
+}
+
+/** As encrypted PKCS#8, which openssl opens too. */
+export function encryptKey(privateKey: KeyObject, password: string): string {
+  const plain = fromBytes(privateKey.export({ type: 'pkcs8', format: 'der' }))
+  return forge.pki
+    .encryptedPrivateKeyToPem(forge.pki.encryptPrivateKeyInfo(plain, forge.util.encodeUtf8(password), ENCRYPTION))
+    .replaceAll('\r', '')
+}
+
+interface Bundle {
+  privateKey?: KeyObject
+  certificates: X509Certificate[]
+}
+
+function openPkcs12(bytes: Buffer, password: string): Bundle {
+  const asn1 = fromBytes(bytes)
+  let store: forge.pkcs12.Pkcs12Pfx
+  try {
+    store = forge.pkcs12.pkcs12FromAsn1(asn1, password)
+  } catch {
+    // forge spells a password for the integrity check in one way and for decryption in another, and it does not know
+    // PBMAC1. Decryption alone will do: the key must still match its certificate.
+    asn1.value = (asn1.value as forge.asn1.Asn1[]).slice(0, 2)
+    store = forge.pkcs12.pkcs12FromAsn1(asn1, forge.util.encodeUtf8(password))
+  }
+  const bags = store.safeContents.flatMap((contents) => contents.safeBags)
+  const keyBag = bags.find((bag) => bag.type !== forge.pki.oids.certBag && 'key' in bag)
+  const keyInfo =
+    keyBag && (keyBag.key ? forge.pki.wrapRsaPrivateKey(forge.pki.privateKeyToAsn1(keyBag.key)) : keyBag.asn1)
+  return {
+    privateKey: keyInfo && createPrivateKey({ key: toBytes(keyInfo), type: 'pkcs8', format: 'der' }),
+    certificates: bags
+      .filter((bag) => bag.type === forge.pki.oids.certBag)
+      .map((bag) => new X509Certificate(toBytes(bag.cert ? forge.pki.certificateToAsn1(bag.cert) : bag.asn1))),
+  }
+}
+
+function openPem(text: string, passphrase: string): Bundle {
+  const [key] = pemBlocks(text, '(?:\\w+ )?PRIVATE KEY')
+  return {
+    privateKey: key === undefined ? undefined : createPrivateKey({ key, passphrase }),
+    certificates: pemBlocks(text, 'CERTIFICATE').map((block) => new X509Certificate(block)),
+  }
+}
+
+/** Reads a key and its certificate from PEM or PKCS#12. The password is asked for only if the file has one. */
+export async function readPair(
+  files: { key: string; certificate?: string },
+  password: () => Promise<string>,
+): Promise<KeyPair> {
+  const bytes = readInput(files.key, 'key file')
+  const text = isDer(bytes) ? undefined : decodeText(bytes, { name: files.key })
+  const attempt = (secret: string) => {
+    try {
+      return text === undefined ? openPkcs12(bytes, secret) : openPem(text, secret)
+    } catch {
+      return undefined
+    }
+  }
+  const bundle = attempt('') ?? attempt(await password())
+  if (!bundle)
+    throw failed(
+      'wrong-password',
+      `${files.key} cannot be opened: the password is wrong, or it is neither PEM nor PKCS#12.`,
+      "Check the file's password in RADIX_IMPORT_PASSWORD.",
+    )
+  const { privateKey } = bundle
+  if (!privateKey)
+    throw failed(
+      'not-a-key',
+      `${files.key} holds no private key.`,
+      'Name a PEM or PKCS#12 file with the key. To trust a certificate, use "radix key trust".',
+    )
+  if (privateKey.asymmetricKeyType !== 'rsa' || (privateKey.asymmetricKeyDetails?.modulusLength ?? 0) < 2048) {
+    throw refused(
+      'unsupported-key',
+      `${files.key} is not an RSA key of 2048 bits or more.`,
+      'Packages are signed with RSA: import such a key, or run "radix key generate".',
+    )
+  }
+  const candidates = files.certificate === undefined ? bundle.certificates : readCertificates(files.certificate)
+  const certificate = candidates.find((candidate) => candidate.checkPrivateKey(privateKey))
+  if (!certificate)
+    throw failed(
+      'no-certificate',
+      `No certificate for the key in ${files.key} was found.`,
+      "Pass the key's certificate with --certificate FILE.",
+    )
+  return { privateKey, certificate }
+}
