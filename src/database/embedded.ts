@@ -1,0 +1,228 @@
+import fs from 'node:fs'
+import { createRequire } from 'node:module'
+import path from 'node:path'
+import { Duplex } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Extensions, PGlite, PGliteOptions } from '@electric-sql/pglite'
+import pg from 'pg'
+import { codeOf, failed, refused } from '../model/errors.js'
+import {
+  INSTALLATION,
+  listIfPresent,
+  partialName,
+  readIfPresent,
+  userFolder,
+  writeIfPossible,
+} from '../project/disk.js'
+import type { EmbeddedAddress } from './address.js'
+import { Session } from './session.js'
+
+const load = createRequire(path.join(INSTALLATION, 'package.json'))
+const LOCK_WAIT_MS = 60_000
+
+function distribution(): string {
+  return path.dirname(load.resolve('@electric-sql/pglite'))
+}
+
+/** Copies of a data folder fit only the build of the server that made them. */
+export function embeddedVersion(): string {
+  return (JSON.parse(fs.readFileSync(path.join(distribution(), '..', 'package.json'), 'utf8')) as { version: string })
+    .version
+}
+
+/** Every contrib extension that the embedded server ships, so that CREATE EXTENSION works as on a real one. */
+function extensions(): Extensions {
+  const names = listIfPresent(path.join(distribution(), 'contrib')).flatMap(
+    (file) => /^(\w+)\.cjs$/.exec(file)?.[1] ?? [],
+  )
+  // These only work when they are preloaded, and would then act on every statement.
+  const loadable = names.filter(
+    (name) =>
+      ![
+        'auto_explain',
+        'passwordcheck',
+        'pg_stat_statements',
+        'pg_plan_advice',
+        'pg_stash_advice',
+        'pg_overexplain',
+      ].includes(name),
+  )
+  return Object.assign(
+    {},
+    ...loadable.map((name) => load(`@electric-sql/pglite/contrib/${name}`) as Extensions),
+  ) as Extensions
+}
+
+export async function dumpEmbedded(server: PGlite): Promise<Uint8Array> {
+  return new Uint8Array(await (await server.dumpDataDir('none')).arrayBuffer())
+}
+
+/** Starts a server, on an existing data folder or from a copy of one. An empty one is initialised once for each user. */
+async function startServer(options: { folder?: string; copy?: Uint8Array; exists?: boolean }): Promise<PGlite> {
+  const { PGlite } = load('@electric-sql/pglite') as typeof import('@electric-sql/pglite')
+  const cached = path.join(userFolder('cache'), `empty-${embeddedVersion()}.tar`)
+  const copy = options.exists ? undefined : (options.copy ?? readIfPresent(cached))
+  const settings: PGliteOptions = {
+    dataDir: options.folder,
+    extensions: extensions(),
+    loadDataDir: copy && new Blob([copy]),
+  }
+  // Emscripten sets the process's exit code when the server's own main function returns.
+  const { exitCode } = process
+  const server = await PGlite.create(settings)
+  process.exitCode = exitCode
+  if (!options.exists && !copy) writeIfPossible(cached, await dumpEmbedded(server))
+  return server
+}
+
+/** Stands in for a socket, so that `pg` drives the embedded server as it does any other. */
+class Socket extends Duplex {
+  private hasStarted = false
+
+  constructor(private readonly server: PGlite) {
+    super()
+  }
+
+  connect(): void {
+    process.nextTick(() => this.emit('connect'))
+  }
+
+  setNoDelay(): void {}
+  ref(): void {}
+  unref(): void {}
+  override _read(): void {}
+
+  override _writev(chunks: { chunk: Buffer }[], done: (error?: Error) => void): void {
+    this.exchange(Buffer.concat(chunks.map(({ chunk }) => chunk))).then(() => done(), done)
+  }
+
+  override _final(done: () => void): void {
+    done()
+    this.destroy()
+  }
+
+  private async exchange(message: Buffer): Promise<void> {
+    const TERMINATE = 0x58
+    // The server is logged in already, so the start-up message gets "authenticated" and "ready" from here.
+    const answer = !this.hasStarted
+      ? Buffer.from('R\0\0\0\x08\0\0\0\0Z\0\0\0\x05I')
+      : message[0] === TERMINATE
+        ? undefined
+        : Buffer.from(await this.server.execProtocolRaw(message))
+    this.hasStarted = true
+    // Waiting a turn lets signals and timers in between statements.
+    if (answer?.length) setImmediate(() => this.push(answer))
+  }
+}
+
+async function sessionOn(server: PGlite, label: string, release?: () => void): Promise<Session> {
+  const socket = new Socket(server)
+  const client = new pg.Client({
+    stream: () => socket,
+    host: 'embedded',
+    user: 'postgres',
+    database: 'postgres',
+    ssl: false,
+  })
+  client.on('error', () => undefined)
+  await client.connect()
+  return Session.start(client, {
+    label,
+    secrets: [],
+    async together(write) {
+      socket.cork()
+      await write()
+      socket.uncork()
+    },
+    async onClose() {
+      const { exitCode } = process
+      await server.close()
+      process.exitCode = exitCode
+      release?.()
+    },
+  })
+}
+
+/** An embedded database in memory, which is gone when its session closes. */
+export async function openInMemory(
+  label: string,
+  copy?: Uint8Array,
+): Promise<{ session: Session; dump: () => Promise<Uint8Array> }> {
+  const server = await startServer({ copy })
+  return { session: await sessionOn(server, label), dump: () => dumpEmbedded(server) }
+}
+
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0)
+  } catch (error) {
+    return codeOf(error) === 'EPERM'
+  }
+}
+
+/** Two servers on one data folder would corrupt it. Each process announces itself, and goes on only if it is alone. */
+async function lockFolder(folder: string): Promise<() => void> {
+  const locks = `${folder}.lock`
+  const own = path.join(locks, path.basename(partialName(String(process.pid))).slice(1))
+  for (const deadline = Date.now() + LOCK_WAIT_MS; ; await sleep(50 + Math.random() * 200)) {
+    fs.mkdirSync(locks, { recursive: true })
+    fs.writeFileSync(own, '')
+    const others = fs.readdirSync(locks).filter((name) => name !== path.basename(own))
+    const holder = others.map((name) => parseInt(name, 10)).find(isAlive)
+    if (holder === undefined) {
+      for (const name of others) fs.rmSync(path.join(locks, name), { force: true })
+      return () => fs.rmSync(own, { force: true })
+    }
+    fs.rmSync(own)
+    if (Date.now() > deadline)
+      throw refused(
+        'database-busy',
+        `The embedded database ${folder} is in use by process ${holder}.`,
+        'Run the command again when that process has ended.',
+      )
+  }
+}
+
+function holdsDatabase(folder: string): boolean {
+  if (fs.existsSync(path.join(folder, 'PG_VERSION'))) return true
+  if (listIfPresent(folder).length === 0) return false
+  throw failed(
+    'not-a-database',
+    `${folder} holds other files, and no embedded database.`,
+    'Name a new or empty folder.',
+  )
+}
+
+export async function openEmbedded(
+  { folder, label }: EmbeddedAddress,
+  options: { readOnly?: boolean },
+): Promise<Session> {
+  if (!holdsDatabase(folder) && options.readOnly) return (await openInMemory(label)).session
+  const release = await lockFolder(folder)
+  try {
+    if (!holdsDatabase(folder)) {
+      // Made under another name, so that a crash never leaves half a data folder.
+      const partial = partialName(folder)
+      await (await sessionOn(await startServer({ folder: partial }), label)).close()
+      fs.rmSync(folder, { recursive: true, force: true })
+      fs.renameSync(partial, folder)
+    }
+    return await sessionOn(await startServer({ folder, exists: true }), label, release)
+  } catch (error) {
+    release()
+    throw error
+  }
+}
+
+/** A copy of an embedded database's files, for `openInMemory`. */
+export async function copyEmbedded({ folder }: EmbeddedAddress): Promise<Uint8Array | undefined> {
+  if (!holdsDatabase(folder)) return undefined
+  const release = await lockFolder(folder)
+  const server = await startServer({ folder, exists: true })
+  const session = await sessionOn(server, folder, release)
+  try {
+    return await dumpEmbedded(server)
+  } finally {
+    await session.close()
+  }
+}

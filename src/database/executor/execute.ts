@@ -1,0 +1,175 @@
+import { ignore } from '../../model/dialog.js'
+import { redactor } from '../../model/secrets.js'
+import { duration } from '../../model/wording.js'
+import {
+  describePlace,
+  scriptSteps,
+  type Arrival,
+  type Plan,
+  type ScriptStep,
+  type Step,
+} from '../../scripts/planner/plan.js'
+import { psqlText, stepHeading } from '../../scripts/route-sql.js'
+import type { History } from '../../scripts/script-store.js'
+import { installationSql, LedgerWriter, rowFor, targetSql, type InstallationUpdate } from '../ledger-writer.js'
+import { createLedgerSql, newLedgerId, type Ledger } from '../ledger.js'
+import { maskFreeText } from '../masking.js'
+import type { ParameterValues } from '../parameters.js'
+import { QueryError } from '../query.js'
+import type { Session } from '../session.js'
+import type { Supervisor } from '../supervisor.js'
+import { INTERRUPTED, ScriptFault } from './batch.js'
+import { runCheck } from './checks.js'
+import { describeFailure, recordFailure } from './failure.js'
+import { resumePoints } from './resume.js'
+import type { Channel, Observer, Run } from './run.js'
+import { ScriptRun } from './script.js'
+
+const KEPT_NOTICES = 100
+
+export interface Job {
+  /** The caller holds the upgrade lock, and has read the ledger under it. */
+  session: Session
+  ledger: Ledger
+  plan: Plan
+  history: History
+  parameters: ParameterValues
+  supervisor: Supervisor
+  kit?: string
+  /** The id of the ledger, if it has to be created. */
+  ledgerId?: string
+  /** What to note about the database when the run begins. */
+  opening?: InstallationUpdate
+  /** Asked for once the checks have passed: what to note when the run ends. */
+  closing?: () => Promise<InstallationUpdate>
+  log?: (line: string) => void
+  observer?: Observer
+  /** Takes the statements instead of the database. */
+  file?: { write(text: string): Promise<void> }
+}
+
+export interface AppliedScript {
+  layer: string
+  phase: string
+  script: string
+  durationMs: number
+}
+
+/** Each script with the arrivals that follow it, and the arrivals before the first. */
+function group(steps: Step[]): { leading: Arrival[]; scripts: { step: ScriptStep; arrivals: Arrival[] }[] } {
+  const groups: ReturnType<typeof group> = { leading: [], scripts: [] }
+  for (const step of steps) {
+    if (step.kind === 'script') groups.scripts.push({ step, arrivals: [] })
+    else (groups.scripts.at(-1)?.arrivals ?? groups.leading).push(step)
+  }
+  return groups
+}
+
+function channelOf({ session, file }: Job): Channel {
+  if (!file) return { isLive: true, send: (sql, rows) => session.send(sql, rows) }
+  return {
+    isLive: false,
+    async send(sql, rows) {
+      for await (const text of psqlText(sql, rows)) await file.write(text)
+    },
+  }
+}
+
+async function transaction(run: Run, statements: string[], arrivals: Arrival[] = []): Promise<void> {
+  const write = run.writer.append([], arrivals)
+  await run.channel.send(['begin read write', ...statements, ...write.statements, 'commit'].join(';\n'))
+  write.committed()
+}
+
+/** Runs a script or a check, passing on the server's notices, and turns a fault into a recorded failure. */
+async function attend(
+  run: Run,
+  step: ScriptStep,
+  applied: number,
+  script: { text: string; elapsedMs: number; apply(): Promise<void> },
+): Promise<void> {
+  const notices: string[] = []
+  const stopListening = run.session.onNotice(({ severity = 'NOTICE', message = '' }) => {
+    if (run.observer?.probe?.takesNotice(message)) return
+    const text = run.redact(`${severity}: ${message}`)
+    if (notices.push(text) > KEPT_NOTICES) run.log(`  ${text}`)
+    else run.supervisor.dialog.progress(`  ${step.name}: ${text}`)
+    notices.length = Math.min(notices.length, KEPT_NOTICES)
+  })
+  let fault: ScriptFault | undefined
+  try {
+    if (run.supervisor.signal.aborted) throw new ScriptFault(INTERRUPTED)
+    await script.apply()
+  } catch (error) {
+    if (!(error instanceof ScriptFault || error instanceof QueryError)) throw error
+    fault = error instanceof ScriptFault ? error : new ScriptFault(error)
+  } finally {
+    stopListening()
+  }
+  if (notices.length > 0) {
+    const maskedNotices = notices.map((text) =>
+      text.replace(/(?<=: ).*/s, (message) =>
+        maskFreeText(message, `${script.text} does not exist already exists skipping`),
+      ),
+    )
+    run.writer.defer({ ...rowFor(step, 'notices'), durationMs: 0, report: { notices, maskedNotices } })
+  }
+  if (!fault) return
+  const failure = describeFailure(run, step, fault, { applied, elapsedMs: script.elapsedMs })
+  if (run.channel.isLive) await recordFailure(run, failure)
+  throw failure
+}
+
+/** Takes the database through a plan, or stops at a known point and throws. */
+export async function execute(job: Job): Promise<AppliedScript[]> {
+  const { session, ledger, plan, history, supervisor, observer, file } = job
+  const run: Run = {
+    session,
+    supervisor,
+    history,
+    observer,
+    channel: channelOf(job),
+    writer: new LedgerWriter(ledger.lastId, job.kit ?? null),
+    parameters: job.parameters.values,
+    redact: redactor([...session.link.secrets, ...job.parameters.secrets]),
+    log: job.log ?? ignore,
+    progress: await resumePoints(ledger, plan, history),
+    defaults: [],
+  }
+  const { leading, scripts } = group(plan.steps)
+  const targets = new Map(plan.steps.map((step) => [step.layer, step.to]))
+  const opening = [
+    ...[...targets].map(([layer, to]) => targetSql(layer, to)),
+    installationSql({ ...job.opening, unfinished: true }),
+  ]
+  await transaction(
+    run,
+    ledger.installation ? opening : [...createLedgerSql(job.ledgerId ?? newLedgerId()), ...opening],
+    leading,
+  )
+
+  const applied: AppliedScript[] = []
+  const total = scriptSteps(plan).length
+  for (const { step, arrivals } of scripts) {
+    const title = `[${applied.length + 1}/${total}] ${describePlace(step)}, ${step.phase}: ${step.name}`
+    const script = new ScriptRun(run, step, arrivals)
+    supervisor.begin(title)
+    run.log(`Starting ${title}`)
+    await file?.write(stepHeading(step))
+    const work = () => attend(run, step, applied.length, script)
+    await (observer ? observer.around(step, work) : work())
+    applied.push({ layer: step.layer, phase: step.phase, script: step.name, durationMs: script.elapsedMs })
+    if (!file) supervisor.dialog.progress(`${title} (${duration(script.elapsedMs)})`)
+  }
+  for (const step of plan.checks) {
+    supervisor.begin(`Checking ${step.layer}: ${step.name}`)
+    await file?.write(stepHeading(step))
+    await attend(run, step, applied.length, {
+      text: '',
+      elapsedMs: 0,
+      apply: () => supervisor.retrying(step.name, () => runCheck(run, step)),
+    })
+  }
+  await transaction(run, [installationSql({ ...(await job.closing?.()), unfinished: false, installing: false })])
+  return applied
+}

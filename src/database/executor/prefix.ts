@@ -1,0 +1,30 @@
+import { createHash } from 'node:crypto'
+import type { Statement } from '../../scripts/splitter.js'
+
+/** The running checksum of a script's statements, COPY rows included. */
+export class Prefix {
+  private readonly hash = createHash('sha256')
+
+  /** Returns the statement's rows, which count as they are read. */
+  add(statement: Statement): AsyncIterable<string> | undefined {
+    const { hash } = this
+    const { data } = statement
+    hash.update(`${statement.text};`)
+    if (!data) return undefined
+    return (async function* () {
+      for await (const text of data) {
+        hash.update(text)
+        yield text
+      }
+    })()
+  }
+
+  async skip(statement: Statement): Promise<void> {
+    this.hash.update(`${statement.text};`)
+    for await (const text of statement.data ?? []) this.hash.update(text)
+  }
+
+  get value(): string {
+    return this.hash.copy().digest('hex')
+  }
+}

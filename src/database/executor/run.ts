@@ -1,0 +1,45 @@
+import type { ScriptStep } from '../../scripts/planner/plan.js'
+import type { History } from '../../scripts/script-store.js'
+import type { LedgerWriter } from '../ledger-writer.js'
+import type { Progress } from '../ledger.js'
+import type { Session } from '../session.js'
+import type { Supervisor } from '../supervisor.js'
+
+/** Where the statements go: to the database, or into a file for psql. */
+export interface Channel {
+  isLive: boolean
+  send(sql: string, rows?: AsyncIterable<string>): Promise<void>
+}
+
+/** Lets a rehearsal measure each script. */
+export interface Observer {
+  /** A statement that runs at the end of each of the script's transactions, and a way to claim its notices. */
+  probe?: { sql: string; takesNotice(message: string): boolean }
+  around(step: ScriptStep, work: () => Promise<void>): Promise<void>
+}
+
+/** What all scripts of one run share. */
+export interface Run {
+  session: Session
+  channel: Channel
+  supervisor: Supervisor
+  writer: LedgerWriter
+  history: History
+  parameters: ReadonlyMap<string, string>
+  redact: (text: string) => string
+  /** Adds a line to the run's log file. */
+  log: (line: string) => void
+  /** The half-done scripts, by `progressKey`. */
+  progress: Map<string, Progress>
+  /** Statements that bring in the defaults that earlier scripts gave to the database or the role. */
+  defaults: string[]
+  observer?: Observer
+}
+
+export function progressKey(of: { layer: string; phase: string; script: string }): string {
+  return `${of.layer} ${of.phase} ${of.script}`
+}
+
+export function progressKeyOf(step: ScriptStep): string {
+  return progressKey({ layer: step.layer, phase: step.phase, script: step.name })
+}

@@ -1,0 +1,240 @@
+import { randomBytes } from 'node:crypto'
+import { remember } from '../model/collections.js'
+import { must } from '../model/errors.js'
+import type { Environment } from '../model/fields.js'
+import { assertKnownFormat, FORMAT } from '../model/format.js'
+import { NOTHING, WORKING } from '../model/release-number.js'
+import type { OutsideStatement } from '../model/script-package.js'
+import type { Difference } from '../model/snapshot.js'
+import type { Failure, LogOutcome, Phase } from '../model/upgrade-log.js'
+import { emptyState, stepKey, type LayerState } from '../scripts/planner/plan.js'
+import { literal } from '../scripts/quoting.js'
+import type { Session } from './session.js'
+
+/** The one row of `radix.installation`, without its large columns. */
+export interface Installation {
+  format: number
+  id: string
+  /** The database was begun from a working tree, and has never had a kit. */
+  development: boolean
+  environment: Environment | null
+  customer: string | null
+  product: string | null
+  kit: string | null
+  target_kit: string | null
+  /** Set from the start of a run until its checks have passed. */
+  unfinished: boolean
+  /** Set until the very first run has finished. */
+  installing: boolean
+  /** What each kit that was applied here consisted of. */
+  fingerprints: Record<string, string>
+  /** The drift that was there, and was accepted, when the unfinished run began. */
+  accepted_drift: Difference[] | null
+}
+
+/** A statement that runs outside any transaction, noted before it starts so that its outcome can be found afterwards. */
+export interface InFlight extends Omit<OutsideStatement, 'statement'> {
+  line: number
+  /** The server reported an error, so the statement did not complete. */
+  failed?: boolean
+  /** What the catalog held before it started. */
+  before: string[]
+}
+
+/** How far a script that runs statement by statement has come. */
+export interface Progress {
+  layer: string
+  phase: Phase
+  script: string
+  checksum: string
+  statements: number
+  /** The checksum of those statements, by which a corrected script can go on where the original stopped. */
+  prefix: string
+  in_flight: InFlight | null
+  /** Set by an operator, of the next statement. */
+  settled: 'done' | 'not-done' | null
+}
+
+/** Errors and notices are kept in two forms: as the server gave them, and with row values masked for export. */
+export interface Report {
+  error?: Failure
+  maskedError?: Failure
+  notices?: string[]
+  maskedNotices?: string[]
+}
+
+export interface LogRow {
+  layer: string
+  from: string
+  to: string
+  phase: Phase
+  script: string | null
+  checksum: string | null
+  outcome: LogOutcome
+}
+
+export interface Ledger {
+  /** Undefined where radix has never run. */
+  installation?: Installation
+  layers: Map<string, LayerState>
+  progress: Progress[]
+  lastId: number
+}
+
+export function newLedgerId(): string {
+  return randomBytes(16).toString('hex')
+}
+
+export function createLedgerSql(id: string): string[] {
+  return [
+    // IF NOT EXISTS would still need the right to create schemas, which a DBA may have kept back.
+    "do $$ begin if pg_catalog.to_regnamespace('radix') is null then create schema radix; end if; end $$",
+    `create table radix.installation (
+      single boolean primary key default true check (single), format int not null, id text not null,
+      development boolean not null default false, environment text, customer text, product text, kit text, target_kit text,
+      unfinished boolean not null default false, installing boolean not null default true, fingerprints jsonb not null default '{}',
+      accepted_drift jsonb, expected_digest text, expected_schema text)`,
+    `create table radix.layer_version (
+      layer text primary key, release text not null, target text, working text, changed_at timestamptz not null default now())`,
+    `create table radix.upgrade_log (
+      id bigint primary key, layer text not null, from_release text not null, to_release text not null, phase text not null,
+      script text, checksum text, outcome text not null, kit text, started_at timestamptz not null, duration_ms float8 not null,
+      executed_by text not null, database_user text not null default session_user, problem_id text, report jsonb)`,
+    `create table radix.script_progress (
+      layer text, phase text, script text, checksum text not null, statements int not null, prefix text not null,
+      in_flight jsonb, settled text, primary key (layer, phase, script))`,
+    "create function radix.refuse_change() returns trigger language plpgsql as $$ begin raise 'radix.upgrade_log is append-only'; end $$",
+    'create trigger append_only before update or delete or truncate on radix.upgrade_log for each statement execute function radix.refuse_change()',
+    // Default privileges that are meant for the product's tables must not let the application rewrite the ledger.
+    `do $$ declare other text; begin
+      for other in select distinct case a.grantee when 0 then 'public' else a.grantee::regrole::text end
+        from pg_catalog.pg_class c, pg_catalog.aclexplode(c.relacl) a where c.relnamespace = 'radix'::regnamespace and a.grantee <> c.relowner
+      loop execute 'revoke insert, update, delete, truncate on all tables in schema radix from ' || other; end loop; end $$`,
+    `insert into radix.installation (format, id) values (${FORMAT}, ${literal(id)})`,
+  ]
+}
+
+/** Replays one row of the log on what is known of its layer. */
+function replay(state: LayerState, row: LogRow): void {
+  const { script, checksum, phase, outcome } = row
+  if (phase === 'version') {
+    state.done.clear()
+    state.stopped = undefined
+    if (outcome === 'arrived') return
+    state.undone.clear()
+    for (const name of state.applied.keys()) if (!name.includes('/')) state.applied.delete(name)
+  }
+  if (script === null || checksum === null || phase === 'check' || outcome === 'notices' || outcome === 'settled')
+    return
+  if (phase === 'repair') {
+    if (outcome === 'applied') state.stopped?.repairs.push(checksum)
+  } else if (outcome !== 'applied' && outcome !== 'adopted') {
+    state.stopped = { script, checksum, repairs: state.stopped?.script === script ? state.stopped.repairs : [] }
+  } else {
+    if (state.stopped?.script === script) state.stopped = undefined
+    state.done.add(stepKey({ ...row, name: script }))
+    if (phase === 'transition') {
+      state.applied.set(script, checksum)
+      state.undone.delete(script)
+    } else if (phase === 'downgrade') {
+      state.applied.delete(script)
+      state.undone.add(script)
+    }
+  }
+}
+
+export async function hasLedger(session: Session): Promise<boolean> {
+  const rows = await session.rows(
+    `select 1 from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace where n.nspname = 'radix' and c.relname = 'installation'`,
+  )
+  return rows.length > 0
+}
+
+interface VersionRow {
+  layer: string
+  release: string
+  target: string | null
+  working: string | null
+}
+
+function statesOf(versions: VersionRow[]): Map<string, LayerState> {
+  return new Map(
+    versions.map(({ layer, release, target, working }) => [
+      layer,
+      { ...emptyState(), release, target: target ?? undefined, working: working ?? undefined },
+    ]),
+  )
+}
+
+/** Where each layer is, without what the log says of it. */
+export async function readLayerVersions(session: Session): Promise<Map<string, LayerState>> {
+  return statesOf(await session.rows<VersionRow>('select * from radix.layer_version order by layer'))
+}
+
+/** One statement, so that a reader without the lock still sees a single moment. */
+const READ_LEDGER = `
+  select (select to_jsonb(i) from (select format, id, development, environment, customer, product, kit, target_kit, unfinished, installing, fingerprints, accepted_drift from radix.installation) i) as installation,
+    (select json_agg(v order by layer) from radix.layer_version v) as versions,
+    (select json_agg(p) from radix.script_progress p) as progress,
+    (select json_agg(json_build_array(layer, from_release, to_release, phase, script, checksum, outcome) order by id) from radix.upgrade_log) as log,
+    (select coalesce(max(id), 0)::int from radix.upgrade_log) as "lastId"`
+
+export async function readLedger(session: Session): Promise<Ledger> {
+  if (!(await hasLedger(session))) return { layers: new Map(), progress: [], lastId: 0 }
+  // The format is read by itself, since a newer ledger may have other columns.
+  assertKnownFormat(
+    (await session.rows('select format from radix.installation'))[0],
+    `The ledger of ${session.link.label}`,
+  )
+  type Row = {
+    installation: Installation
+    versions: VersionRow[] | null
+    progress: Progress[] | null
+    lastId: number
+    log: [string, string, string, Phase, string | null, string | null, LogOutcome][] | null
+  }
+  const { installation, versions, progress, log, lastId } = must((await session.rows<Row>(READ_LEDGER))[0], 'ledger')
+  const layers = statesOf(versions ?? [])
+  for (const [layer, from, to, phase, script, checksum, outcome] of log ?? [])
+    replay(remember(layers, layer, emptyState), { layer, from, to, phase, script, checksum, outcome })
+  // A killed run leaves no row in the log, but it has stopped at the script that it was in the middle of.
+  for (const { layer, phase, script, checksum } of progress ?? []) {
+    if (phase !== 'repair') remember(layers, layer, emptyState).stopped ??= { script, checksum, repairs: [] }
+  }
+  return { installation, layers, progress: progress ?? [], lastId }
+}
+
+export interface LayerStatus {
+  uri: string
+  /** Null until the layer's first release has been applied to its end. */
+  release: string | null
+  /** Where an unfinished run was going. */
+  target: string | null
+  /** Whether unreleased scripts of a working tree are applied on top of the release. */
+  working: boolean
+}
+
+export function layerStatuses(ledger: Pick<Ledger, 'layers'>): LayerStatus[] {
+  return [...ledger.layers]
+    .filter(([, state]) => state.release !== NOTHING || state.target !== undefined || state.working !== undefined)
+    .map(([uri, state]) => ({
+      uri,
+      release: state.release === NOTHING ? null : state.release,
+      target: state.target ?? null,
+      working: state.working !== undefined || state.target === WORKING,
+    }))
+}
+
+/** What a database without a ledger already holds. */
+export async function foreignObjects(session: Session): Promise<string[]> {
+  const rows = await session.rows<{ name: string }>(`
+    select n.nspname || '.' || o.name as name
+    from (select 'pg_class'::regclass as class, oid, relname as name, relnamespace as schema from pg_catalog.pg_class where relkind in ('r', 'p', 'v', 'm', 'f', 'S')
+      union all select 'pg_proc'::regclass, oid, proname, pronamespace from pg_catalog.pg_proc where oid >= 16384
+      union all select 'pg_type'::regclass, oid, typname, typnamespace from pg_catalog.pg_type where oid >= 16384 and typtype in ('e', 'd')) o
+    join pg_catalog.pg_namespace n on n.oid = o.schema
+    where n.nspname !~ '^pg_' and n.nspname not in ('information_schema', 'radix')
+      and not exists (select from pg_catalog.pg_depend d where d.classid = o.class and d.objid = o.oid and d.deptype = 'e')
+    order by 1`)
+  return rows.map((row) => row.name)
+}

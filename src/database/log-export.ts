@@ -1,0 +1,83 @@
+import type { Dialog } from '../model/dialog.js'
+import { failed, must } from '../model/errors.js'
+import type { Environment } from '../model/fields.js'
+import { FORMAT } from '../model/format.js'
+import type { LogEntry, UpgradeLog } from '../model/upgrade-log.js'
+import { layerStatuses, readLedger, type Installation, type Ledger, type Report } from './ledger.js'
+import { compareSchemas } from './schema/compare.js'
+import { readExpectedSchema, takeSnapshot } from './schema/snapshot.js'
+import type { Session } from './session.js'
+import { supervised } from './supervisor.js'
+
+const isoTime = (column: string) => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`
+
+export function requireInstallation(ledger: Ledger, session: Session): Installation {
+  if (ledger.installation) return ledger.installation
+  throw failed(
+    'no-ledger',
+    `radix has never run in ${session.link.label}.`,
+    'Check --db, or start with "radix db upgrade" or "radix db baseline".',
+  )
+}
+
+export async function readLogEntries(session: Session, { masked }: { masked: boolean }): Promise<LogEntry[]> {
+  const rows = await session.rows<Omit<LogEntry, 'error' | 'notices'> & { report: Report | null }>(`
+    select id::int, layer, from_release as "from", to_release as "to", phase, script, checksum, outcome, kit, ${isoTime('started_at')} as "startedAt",
+      round(duration_ms::numeric, 1)::float8 as "durationMs", executed_by as by, problem_id as problem, report
+    from radix.upgrade_log order by id`)
+  return rows.map(({ report, ...entry }) => ({
+    ...entry,
+    error: (masked ? report?.maskedError : report?.error) ?? null,
+    notices: (masked ? report?.maskedNotices : report?.notices) ?? null,
+  }))
+}
+
+/** A log without its entries, drift and time. */
+export function logHead(session: Session, ledger: Ledger, environment?: Environment) {
+  const {
+    id,
+    customer,
+    product,
+    kit,
+    target_kit: targetKit,
+    unfinished,
+    environment: stored,
+  } = requireInstallation(ledger, session)
+  const database = {
+    id,
+    name: session.facts.database,
+    server: session.facts.version,
+    environment: environment ?? stored,
+  }
+  const layers = layerStatuses(ledger).map(({ uri, release, target }) => ({ uri, release, target }))
+  return { format: FORMAT, kind: 'radix-log' as const, database, customer, product, kit, targetKit, unfinished, layers }
+}
+
+export interface LogExportOptions {
+  includeValues?: boolean
+  environment?: Environment
+  ignore: readonly string[]
+  dialog: Dialog
+}
+
+/** What the vendor needs to know about a database, and nothing that says how to reach it. */
+export async function exportLog(session: Session, options: LogExportOptions): Promise<UpgradeLog> {
+  const ledger = await readLedger(session)
+  const head = logHead(session, ledger, options.environment)
+  const masked = !options.includeValues
+  const { now } = must(
+    (await session.rows<{ now: string }>(`select ${isoTime('clock_timestamp()')} as now`))[0],
+    'time',
+  )
+  const log = { ...head, exportedAt: now, masked, entries: await readLogEntries(session, { masked }) }
+  // Halfway between two releases there is no expected schema, so the drift is what was found when the run began.
+  if (head.unfinished) return { ...log, drift: ledger.installation?.accepted_drift ?? null }
+  const expected = await readExpectedSchema(session)
+  if (!expected) return { ...log, drift: null }
+  const actual = await supervised(
+    session,
+    { dialog: options.dialog, signal: new AbortController().signal },
+    (supervisor) => takeSnapshot(session, supervisor),
+  )
+  return { ...log, drift: compareSchemas(expected.snapshot, actual, options.ignore).differences }
+}

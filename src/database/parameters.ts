@@ -1,0 +1,89 @@
+import { unique } from '../model/collections.js'
+import { usage } from '../model/errors.js'
+import type { LayerVersion } from '../model/layer.js'
+import { bullets, listOf } from '../model/wording.js'
+import { scriptSteps, type Plan } from '../scripts/planner/plan.js'
+
+export interface ParameterValues {
+  values: Map<string, string>
+  secrets: string[]
+}
+
+type Layers = readonly Pick<LayerVersion, 'parameters'>[]
+
+/** Layers share one set of names. An upper layer's declaration refines that of its base. */
+function declarations(layers: Layers) {
+  return new Map(layers.flatMap((layer) => Object.entries(layer.parameters)))
+}
+
+export function isSecret(name: string, layers: Layers): boolean {
+  return declarations(layers).get(name)?.secret ?? /password|passphrase|secret|token|pwd/i.test(name)
+}
+
+export function parseParameters(pairs: readonly string[]): Record<string, string> {
+  return Object.fromEntries(
+    pairs.map((pair) => {
+      const [, name, value] = /^([A-Za-z_]\w*)=(.*)$/s.exec(pair) ?? []
+      if (name === undefined || value === undefined)
+        throw usage('bad-parameter', 'A --param is not of the form NAME=VALUE.', 'Write it as --param owner=app.')
+      return [name, value]
+    }),
+  )
+}
+
+export function usedParameters(plan: Plan): string[] {
+  return unique([...scriptSteps(plan), ...plan.checks].flatMap((step) => step.script.parameters ?? []))
+}
+
+export interface ParameterSources {
+  /** From the command line. A name that no layer knows is an error. */
+  given?: Record<string, string>
+  /** From project.json. */
+  settings?: Record<string, string>
+  /** For a rehearsal: a parameter without a value gets its example, or else its own name. */
+  invent?: boolean
+  /** For a file that psql runs: secrets stay variables. */
+  omitSecrets?: boolean
+}
+
+/** The value of every parameter, or a refusal before anything runs. */
+export function resolveParameters(layers: Layers, plan: Plan, sources: ParameterSources): ParameterValues {
+  const declared = declarations(layers)
+  const used = usedParameters(plan)
+  const names = unique([...declared.keys(), ...used])
+  const given = new Map(Object.entries(sources.given ?? {}))
+  const unknown = [...given.keys()].filter((name) => !names.includes(name))
+  if (unknown.length > 0)
+    throw usage(
+      'unknown-parameter',
+      `No layer has a parameter ${listOf(unknown)}.`,
+      `The parameters are: ${listOf(names)}.`,
+    )
+
+  const settings = new Map(Object.entries(sources.settings ?? {}))
+  const isOmitted = (name: string) => sources.omitSecrets === true && isSecret(name, layers)
+  const values = new Map<string, string>()
+  for (const name of names.filter((candidate) => !isOmitted(candidate))) {
+    const invented = sources.invent ? (declared.get(name)?.example ?? name) : undefined
+    const value =
+      given.get(name) ??
+      process.env[`RADIX_PARAM_${name.toUpperCase()}`] ??
+      settings.get(name) ??
+      declared.get(name)?.default ??
+      invented
+    if (value !== undefined) values.set(name, value)
+  }
+  const missing = used.filter((name) => !values.has(name) && !isOmitted(name))
+  if (missing.length > 0) {
+    const described = missing.map((name) => [name, declared.get(name)?.description].filter(Boolean).join(': '))
+    throw usage(
+      'missing-parameter',
+      `The scripts need these parameters. Nothing was changed.\n${bullets(described)}`,
+      `Pass --param ${missing[0] ?? ''}=VALUE, or set RADIX_PARAM_${missing[0]?.toUpperCase() ?? ''}.`,
+    )
+  }
+  return {
+    values,
+    secrets: [...values].flatMap(([name, value]) => (isSecret(name, layers) && value !== name ? value : [])),
+  }
+}

@@ -1,0 +1,126 @@
+import { compareText, unique } from '../../model/collections.js'
+import { matchesPattern } from '../../model/names.js'
+import type { Difference, Snapshot } from '../../model/snapshot.js'
+import { oneLine } from '../../model/wording.js'
+
+type Attributes = Record<string, string>
+
+/** Attributes that the server prints from a parse tree, in a way that changes between major versions. */
+const PRINTED = new Set([
+  'query',
+  'definition',
+  'default',
+  'arguments',
+  'returns',
+  'partitionBy',
+  'bound',
+  'using',
+  'check',
+])
+/** Of those, the ones that can hold whole queries, whose printing changes too much to be sure of a difference. */
+const HOLDS_QUERY = (attribute: string, text: string) => attribute === 'query' || /\bSELECT\b/.test(text)
+
+export interface Comparison {
+  differences: Difference[]
+  notCompared: { object: string; reason: string }[]
+}
+
+/** What stays the same between versions: no layout, quotes or parentheses, and in queries no qualifiers or labels. */
+function essence(attribute: string, text: string): string {
+  const isQuery = HOLDS_QUERY(attribute, text)
+  return text.replace(/('(?:[^']|'')*')|[^']+/g, (part, string?: string) => {
+    if (string !== undefined) return string
+    const bare = part.replace(/["()]/g, ' ').replace(/ ?\. ?/g, '.')
+    return (isQuery ? bare.replace(/\bAS\s+[\w?$]+|[\w$]+\./g, '') : bare).replace(/\s+/g, '')
+  })
+}
+
+function sameness(
+  attribute: string,
+  expected: string | undefined,
+  actual: string | undefined,
+  acrossMajors: boolean,
+): 'same' | 'differs' | 'unsure' {
+  if (expected === actual) return 'same'
+  if (expected === undefined || actual === undefined || !acrossMajors || !PRINTED.has(attribute)) return 'differs'
+  if (essence(attribute, expected) === essence(attribute, actual)) return 'same'
+  return HOLDS_QUERY(attribute, expected) ? 'unsure' : 'differs'
+}
+
+function describe(attributes: Attributes, names = Object.keys(attributes)): string {
+  const shown = names.filter((name) => name !== 'of').map((name) => `${name}: ${oneLine(attributes[name] ?? 'none')}`)
+  return shown.join('; ') || 'exists'
+}
+
+export function objectName(key: string): string {
+  return key.replace(/^(materialized |foreign )?\S+ /, '')
+}
+
+/** A pattern is tried on `table public.t`, on `public.t` and on `t`, and covers the parts of what it matches. */
+export function ignorer(patterns: readonly string[], ...snapshots: Snapshot[]): (key: string) => boolean {
+  const isIgnored = (key: string | undefined): boolean => {
+    if (key === undefined) return false
+    const name = objectName(key)
+    const spellings = [
+      key,
+      name,
+      key.startsWith('schema ') ? `${name}.` : name.replace(/^public\./, ''),
+      name.replace(/\(.*/, ''),
+    ]
+    if (patterns.some((pattern) => spellings.some((spelling) => matchesPattern(spelling, pattern)))) return true
+    return snapshots.some(({ objects }) => isIgnored(objects[key]?.of))
+  }
+  return patterns.length === 0 ? () => false : isIgnored
+}
+
+export function compareSchemas(expected: Snapshot, actual: Snapshot, ignore: readonly string[] = []): Comparison {
+  const acrossMajors = expected.server !== actual.server
+  const isIgnored = ignorer(ignore, expected, actual)
+  const result: Comparison = { differences: [], notCompared: [] }
+  for (const object of unique([...Object.keys(expected.objects), ...Object.keys(actual.objects)]).sort(compareText)) {
+    const [wanted, found] = [expected.objects[object], actual.objects[object]]
+    if (!wanted || !found) {
+      const whole = (wanted ?? found)?.of
+      const goesWithWhole = whole !== undefined && !(whole in (wanted ? actual : expected).objects)
+      if (!goesWithWhole && !isIgnored(object))
+        result.differences.push({
+          object,
+          expected: wanted ? describe(wanted) : null,
+          actual: found ? describe(found) : null,
+        })
+      continue
+    }
+    const verdicts = Object.keys({ ...wanted, ...found }).map((name) => ({
+      name,
+      verdict: sameness(name, wanted[name], found[name], acrossMajors),
+    }))
+    const named = (verdict: string) => verdicts.filter((entry) => entry.verdict === verdict).map(({ name }) => name)
+    const [differing, unsure] = [named('differs'), named('unsure')]
+    if (differing.length + unsure.length === 0 || isIgnored(object)) continue
+    if (differing.length > 0)
+      result.differences.push({ object, expected: describe(wanted, differing), actual: describe(found, differing) })
+    if (unsure.length > 0)
+      result.notCompared.push({
+        object,
+        reason: `PostgreSQL ${expected.server} and ${actual.server} print its ${unsure.join(' and ')} differently`,
+      })
+  }
+  return result
+}
+
+/**
+ * The expected schema in the words of the server at hand, so that later comparisons on that server are exact and
+ * leave nothing out. Objects that differ keep the vendor's description.
+ */
+export function localise(expected: Snapshot, actual: Snapshot, differing: ReadonlySet<string>): Snapshot {
+  const objects = Object.entries(expected.objects).map(
+    ([key, attributes]) => [key, differing.has(key) ? attributes : (actual.objects[key] ?? attributes)] as const,
+  )
+  return { ...expected, server: actual.server, objects: Object.fromEntries(objects) }
+}
+
+export function describeDifference({ object, expected, actual }: Difference): string {
+  const clip = (text: string) => (text.length > 200 ? `${text.slice(0, 200)}…` : text)
+  if (actual === null) return `${object} is missing`
+  return expected === null ? `${object} is unexpected` : `${object} has [${clip(actual)}], expected [${clip(expected)}]`
+}

@@ -1,0 +1,67 @@
+import { compareText } from '../../model/collections.js'
+import { codeOf, failed } from '../../model/errors.js'
+import { FORMAT } from '../../model/format.js'
+import { snapshotSchema, type Snapshot } from '../../model/snapshot.js'
+import { parseDocument } from '../../project/json.js'
+import type { Session } from '../session.js'
+import { LOCK_NOT_AVAILABLE, type Supervisor } from '../supervisor.js'
+import { CATALOG_QUERY, PRINT_SETTINGS } from './catalog-query.js'
+
+type Row = { key: string; attributes: Record<string, string> }
+
+/** Printing a view or a default takes a light lock on its table, so this too can be blocked. */
+export async function takeSnapshot(
+  session: Session,
+  supervisor: Supervisor,
+  parameters: Record<string, string> = {},
+): Promise<Snapshot> {
+  const query = `select key, json_strip_nulls(attributes) as attributes from (${CATALOG_QUERY}) objects`
+  const sql = [
+    'begin read only',
+    `set local lock_timeout = ${supervisor.policy.timeoutMs}`,
+    ...PRINT_SETTINGS,
+    query,
+    'commit',
+  ].join(';\n')
+  supervisor.begin('Reading the schema')
+  try {
+    const rows = await supervisor.retrying('Reading the schema', () => session.rows<Row>(sql))
+    rows.sort((a, b) => compareText(a.key, b.key))
+    return {
+      format: FORMAT,
+      server: session.facts.major,
+      parameters,
+      objects: Object.fromEntries(rows.map((row) => [row.key, row.attributes])),
+    }
+  } catch (error) {
+    await session.abandonTransaction()
+    if (codeOf(error) !== LOCK_NOT_AVAILABLE) throw error
+    throw failed(
+      'lock-timeout',
+      `The schema of ${session.link.label} could not be read, for want of a lock${supervisor.blockedBy()}.`,
+      'End the blocking session or wait for it, then run the same command again.',
+    )
+  }
+}
+
+/** One object a line: compact, and still readable in a diff. */
+export function snapshotText({ objects, ...head }: Snapshot): string {
+  const lines = Object.entries(objects).map(
+    ([key, attributes]) => `${JSON.stringify(key)}:${JSON.stringify(attributes)}`,
+  )
+  return `${JSON.stringify(head).slice(0, -1)},"objects":{\n${lines.join(',\n')}\n}}\n`
+}
+
+export function parseSnapshot(text: Buffer, name: string): Snapshot {
+  return parseDocument(snapshotSchema, text, name)
+}
+
+/** The schema that the last finished run left, as this server prints it, and the checksum of the vendor's snapshot behind it. */
+export async function readExpectedSchema(
+  session: Session,
+): Promise<{ snapshot: Snapshot; digest: string } | undefined> {
+  const [row] = await session.rows<{ text: string | null; digest: string }>(
+    'select expected_schema as text, expected_digest as digest from radix.installation',
+  )
+  return row?.text ? { snapshot: JSON.parse(row.text) as Snapshot, digest: row.digest } : undefined
+}
