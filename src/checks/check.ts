@@ -1,0 +1,163 @@
+import { difference, RadixError, refused } from '../model/errors.js'
+import { describeFinding, type Finding } from '../model/finding.js'
+import { WORKING } from '../model/release-number.js'
+import { count } from '../model/wording.js'
+import type { Catalog } from '../project/catalog.js'
+import { requireFile } from '../project/disk.js'
+import { openFile } from '../project/file-tree.js'
+import { workingProduct, type Product } from '../project/product.js'
+import type { Project } from '../project/project.js'
+import { readConfig } from '../project/records.js'
+import { runShell } from '../project/shell.js'
+import { draftRelease, lineOf, type Draft } from '../scripts/draft.js'
+import { NewObjects } from '../scripts/new-objects.js'
+import { loadParser } from '../scripts/parser.js'
+import { canonicalContent } from '../scripts/script-text.js'
+import {
+  conflictFindings,
+  fileFindings,
+  historyFindings,
+  ignoredScripts,
+  routeFindings,
+  unitFindings,
+  vendorFindings,
+} from './project-findings.js'
+import { grade, ruleOf, type RawFinding } from './rules.js'
+import { lintFile, scriptFindings, unreadable } from './script-findings.js'
+
+function isNewIn(draft: Draft) {
+  const names = new Set(
+    draft.packages.flatMap(({ layer, transition }) => transition.map(({ name }) => `${layer}/${name}`)),
+  )
+  return (layer: string, name: string) => names.has(`${layer}/${name}`)
+}
+
+/** The team's own check. Lines of the form `FILE:LINE: [LEVEL:] MESSAGE` become findings, and so does a failure without any. */
+async function customFindings(project: Project, command: string, draft: Draft): Promise<RawFinding[]> {
+  const scripts = draft.packages.flatMap(({ layer, transition }) =>
+    transition.map(({ name }) => `layers/${layer}/db/upgrade/${name}`),
+  )
+  const { ok, ending, output } = await runShell(command, {
+    cwd: project.root,
+    env: { RADIX_NEW_SCRIPTS: scripts.join('\n') },
+  })
+  const findings = output.flatMap((text): RawFinding[] => {
+    const [, file, line, level, message = ''] =
+      /^(\S[^:]*):(\d+):(?:\d+:)? *(?:(error|warning|info):? *)?(.*)$/.exec(text) ?? []
+    return file === undefined
+      ? []
+      : [
+          {
+            rule: 'custom',
+            file,
+            line: Number(line),
+            message,
+            level: (level as Finding['level'] | undefined) ?? (ok ? 'warning' : 'error'),
+          },
+        ]
+  })
+  if (ok || findings.some(({ level }) => level === 'error')) return findings
+  return [
+    ...findings,
+    {
+      rule: 'custom',
+      file: 'Config',
+      line: 1,
+      message: `The check command ended with ${ending}. ${output.slice(-5).join(' ')}`.trim(),
+    },
+  ]
+}
+
+async function treeFindings(project: Project, catalog: Catalog, product: Product): Promise<RawFinding[]> {
+  return [
+    ...(await unitFindings(product)),
+    ...fileFindings(product),
+    ...(await ignoredScripts(project)),
+    ...(await vendorFindings(project, catalog, product)),
+    ...(await conflictFindings(project, product)),
+  ]
+}
+
+/** Everything that is wrong with a release that is about to be made. */
+export async function checkDraft(
+  project: Project,
+  catalog: Catalog,
+  draft: Draft,
+  options: { branch: string; all?: boolean },
+): Promise<Finding[]> {
+  const { rules, checkCommand } = await readConfig(catalog)
+  const findings = [
+    ...historyFindings(draft, options.branch),
+    ...(await treeFindings(project, catalog, draft.product)),
+    ...(await routeFindings(catalog, draft)),
+    ...(await scriptFindings(draft.product, options.all ? () => true : isNewIn(draft), {
+      withImported: options.all === true,
+    })),
+    ...(checkCommand === undefined ? [] : await customFindings(project, checkCommand, draft)),
+  ]
+  return grade(findings, rules)
+}
+
+/** The working tree's draft, or the finding for the script that keeps it from being made. */
+async function tryDraft(project: Project, catalog: Catalog, product: Product): Promise<Draft | RawFinding> {
+  try {
+    return await draftRelease(catalog, product, { number: WORKING, line: await lineOf(project, catalog) })
+  } catch (error) {
+    const file = error instanceof RadixError ? /^layers\/.*?\.sql/i.exec(error.message)?.[0] : undefined
+    if (file === undefined) throw error
+    return unreadable(file, error)
+  }
+}
+
+export async function checkProject(
+  project: Project,
+  options: { all: boolean; scriptsOnly: boolean },
+): Promise<Finding[]> {
+  const catalog = await project.catalog()
+  const product = await workingProduct(project)
+  const draft = await tryDraft(project, catalog, product)
+  const { rules } = await readConfig(catalog)
+  if ('rule' in draft)
+    return grade([draft, ...(options.scriptsOnly ? [] : await treeFindings(project, catalog, product))], rules)
+  if (options.scriptsOnly)
+    return grade(
+      await scriptFindings(product, options.all ? () => true : isNewIn(draft), { withImported: options.all }),
+      rules,
+    )
+  return checkDraft(project, catalog, draft, { branch: (await project.git.currentBranch()) ?? '', all: options.all })
+}
+
+/** Lints files as if they made up one release. They need not belong to a project. */
+export async function lintFiles(files: readonly string[], project: Project | undefined): Promise<Finding[]> {
+  const catalog = (await project?.head())?.catalog
+  const parameters =
+    project && catalog ? (await workingProduct(project)).layers.flatMap((layer) => Object.keys(layer.parameters)) : []
+  const context = { parse: await loadParser(), created: new NewObjects(), parameters }
+  const findings: RawFinding[] = []
+  for (const path of files) {
+    requireFile(path, 'script')
+    findings.push(
+      ...(await lintFile({ name: path, path, content: canonicalContent(() => openFile(path), path) }, context)),
+    )
+  }
+  return grade(findings, catalog ? (await readConfig(catalog)).rules : {})
+}
+
+/** The error for findings that stop a release. A broken rule of the project is a refusal; a hazard is a difference. */
+export function blockingError(
+  findings: readonly Finding[],
+  { isRelease }: { isRelease: boolean },
+): RadixError | undefined {
+  const errors = findings.filter(({ level }) => level === 'error')
+  if (errors.length === 0) return undefined
+  const hint = 'Correct them. A hazard that you accept takes "-- radix:allow RULE REASON" above its statement.'
+  if (!isRelease) return difference('check-failed', `The check found ${count(errors.length, 'error')}.`, hint)
+  const message = `No release was created, because of ${count(errors.length, 'error')}:\n${errors
+    .slice(0, 30)
+    .map((finding) => `  ${describeFinding(finding)}`)
+    .join('\n')}`
+  const error = errors.some(({ rule }) => ruleOf(rule)?.integrity)
+    ? refused('integrity', message, 'Correct them, commit, and run the command again.')
+    : difference('check-failed', message, hint)
+  return error.with({ findings })
+}

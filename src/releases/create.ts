@@ -1,0 +1,168 @@
+import { blockingError, checkDraft } from '../checks/check.js'
+import { fileFindings } from '../checks/project-findings.js'
+import { grade, ruleOf } from '../checks/rules.js'
+import type { Dialog } from '../model/dialog.js'
+import type { Release } from '../model/documents.js'
+import { failed, refused } from '../model/errors.js'
+import { describeFinding, type Finding } from '../model/finding.js'
+import { FORMAT } from '../model/format.js'
+import { topLayers } from '../model/layer-graph.js'
+import { compareReleases } from '../model/release-number.js'
+import type { StatusDocument } from '../model/release-status.js'
+import { bullets } from '../model/wording.js'
+import { allBranches, chooseNumber, previousRelease } from '../project/branch-line.js'
+import type { Catalog, Change } from '../project/catalog.js'
+import { committedProduct } from '../project/product.js'
+import type { Project } from '../project/project.js'
+import { ancestry, listReleases, releasePath, releaseTag } from '../project/records.js'
+import { draftRelease, type Draft } from '../scripts/draft.js'
+import { writePackage } from '../scripts/script-store.js'
+import { narrowed } from '../scripts/version.js'
+import { buildLayers } from './build.js'
+import { writeDerivedPackages } from './derived-packages.js'
+import type { Rehearser } from './rehearsal.js'
+import { schemaFor, schemaPath } from './schemas.js'
+
+export interface ReleaseRequest {
+  number?: string
+  /** Without one, nothing is rehearsed and no schema is recorded. */
+  rehearser?: Rehearser
+  dialog: Dialog
+}
+
+async function committedHead(project: Project): Promise<{ branch: string; commit: string }> {
+  const [branch, uncommitted, head] = await Promise.all([
+    project.git.currentBranch(),
+    project.git.uncommitted('layers'),
+    project.objects.find('HEAD'),
+  ])
+  if (branch === undefined)
+    throw refused(
+      'detached-head',
+      'No branch is checked out, and a release belongs to a branch.',
+      'Check out the branch to release.',
+    )
+  if (uncommitted.length > 0)
+    throw refused(
+      'uncommitted-changes',
+      `layers/ has uncommitted changes, which a release would not hold:\n${bullets(uncommitted, 10)}`,
+      'Commit them or put them aside, then run the command again.',
+    )
+  if (!head) throw noLayers()
+  return { branch, commit: head.id }
+}
+
+function noLayers() {
+  return failed(
+    'no-layers',
+    'This branch has no layers to release.',
+    'Add one with "radix layer add URI", and commit it.',
+  )
+}
+
+async function acceptFindings(findings: Finding[], number: string, dialog: Dialog): Promise<void> {
+  const error = blockingError(findings, { isRelease: true })
+  if (error) throw error
+  const warnings = findings.filter(({ level }) => level === 'warning')
+  for (const finding of warnings.filter(({ rule }) => !ruleOf(rule)?.confirm))
+    dialog.warn(describeFinding(finding).replace(' warning ', ' '))
+  const grave = warnings.filter(({ rule }) => ruleOf(rule)?.confirm)
+  if (grave.length > 0)
+    await dialog.confirm(
+      `Create release ${number}?`,
+      grave.map(({ file, message }) => `${file}: ${message}`),
+    )
+}
+
+/** Sibling top layers never meet in one database, so each is rehearsed with its own bases alone. */
+async function rehearse(catalog: Catalog, draft: Draft, rehearser: Rehearser | undefined) {
+  const schemas: { key: string; text?: Buffer }[] = []
+  for (const { uri } of rehearser ? topLayers(draft.layers) : [])
+    schemas.push(await schemaFor(catalog, draft.line[0]?.number ?? '0', narrowed(draft, uri), rehearser))
+  return schemas
+}
+
+async function recordRelease(current: Catalog, change: Change, release: Release, draft: Draft): Promise<void> {
+  const { number, branch, previous } = release
+  const rival = (await listReleases(current)).find(
+    (other) =>
+      compareReleases(other.number, number) === 0 ||
+      (other.branch === branch && compareReleases(other.number, previous ?? '0') > 0),
+  )
+  if (rival)
+    throw refused(
+      'release-number',
+      `Release ${rival.number} was created by another command meanwhile. Nothing was changed.`,
+      'Run the command again if you still need a release.',
+    )
+  const status: StatusDocument = { format: FORMAT, status: 'new', history: [{ status: 'new', ...release.created }] }
+  change.message = `Create release ${number}`
+  change.put(`${releasePath(release)}/release.json`, release).put(`${releasePath(release)}/status.json`, status)
+  for (const scriptPackage of draft.packages) {
+    writePackage(change, scriptPackage, draft.history.open)
+    writeDerivedPackages(change, scriptPackage)
+  }
+}
+
+/** A tag that is there already may stay only if it points where the release does. */
+async function existingTag(project: Project, number: string, commit: string): Promise<string | null> {
+  const tag = await project.objects.find(releaseTag(number))
+  if (!tag || tag.id === commit) return tag?.id ?? null
+  throw refused(
+    'tag-exists',
+    `The tag release/${number} exists, and the catalog has no such release.`,
+    `Run "radix sync" if a colleague made it. Otherwise name another number, or delete the tag: "git tag -d release/${number}".`,
+  )
+}
+
+/** Releases the committed head of the current branch: all of it, or nothing. */
+export async function createRelease(
+  project: Project,
+  request: ReleaseRequest,
+): Promise<{ release: Release; draft: Draft; findings: Finding[] }> {
+  const { dialog } = request
+  const catalog = await project.catalog()
+  const [head, releases, branches] = await Promise.all([
+    committedHead(project),
+    listReleases(catalog),
+    allBranches(project.git),
+  ])
+  const previous = (await previousRelease(project.git, releases, head))?.number
+  const number = chooseNumber(request.number, {
+    branch: head.branch,
+    previous,
+    releases,
+    branches: [...branches.keys()],
+  })
+  const product = await committedProduct(project, head.commit)
+  if (product.layers.length === 0) throw noLayers()
+
+  const draft = await draftRelease(catalog, product, { number, line: ancestry(releases, previous ?? null) })
+  const findings = await checkDraft(project, catalog, draft, { branch: head.branch })
+  await acceptFindings(findings, number, dialog)
+  const commit = await buildLayers(project, product, { number, source: head.commit }, dialog)
+  if (commit !== head.commit)
+    await acceptFindings(
+      grade(fileFindings(await committedProduct(project, commit)), {}).filter(({ level }) => level === 'error'),
+      number,
+      dialog,
+    )
+  const schemas = await rehearse(catalog, draft, request.rehearser)
+
+  const release: Release = {
+    format: FORMAT,
+    number,
+    previous: previous ?? null,
+    branch: head.branch,
+    source: head.commit,
+    commit,
+    created: await project.stamp(),
+    layers: draft.layers,
+  }
+  await project.change(async (current, change) => {
+    await recordRelease(current, change, release, draft)
+    for (const { key, text } of schemas) if (text) change.write(schemaPath(release, key), { text })
+    change.refs.push({ ref: releaseTag(number), to: commit, from: await existingTag(project, number, commit) })
+  })
+  return { release, draft, findings }
+}

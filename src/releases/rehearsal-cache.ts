@@ -1,0 +1,59 @@
+import { createHash } from 'node:crypto'
+import fs from 'node:fs'
+import path from 'node:path'
+import { promisify } from 'node:util'
+import zlib from 'node:zlib'
+import { listIfPresent, writeIfPossible } from '../project/disk.js'
+import type { Step } from '../scripts/planner/plan.js'
+
+const KEPT_STATES = 12
+
+/** Copies of the embedded database after earlier rehearsals, each named by all the steps that led to it. */
+export class RehearsalCache {
+  private readonly folder: string
+
+  constructor(
+    cacheFolder: string,
+    /** Whatever else the result depends on: the server's build and the parameters. */
+    private readonly salt: string,
+  ) {
+    this.folder = path.join(cacheFolder, 'rehearsals')
+  }
+
+  /** The name of the state after each arrival. */
+  private names(steps: readonly Step[]): string[] {
+    const hash = createHash('sha256').update(this.salt)
+    return steps.flatMap((step) => {
+      hash.update(
+        `${step.layer} ${step.from} ${step.to} ${step.kind === 'script' ? `${step.phase} ${step.name} ${step.script.checksum}` : ''}\n`,
+      )
+      return step.kind === 'arrival' ? `${hash.copy().digest('hex').slice(0, 32)}.tar.gz` : []
+    })
+  }
+
+  /** The furthest state on the way that has been kept. */
+  async find(steps: readonly Step[]): Promise<{ copy: Buffer; isComplete: boolean } | undefined> {
+    const kept = new Set(listIfPresent(this.folder))
+    const names = this.names(steps)
+    const name = names.findLast((candidate) => kept.has(candidate))
+    if (name === undefined) return undefined
+    try {
+      return {
+        copy: await promisify(zlib.gunzip)(fs.readFileSync(path.join(this.folder, name)), { chunkSize: 1 << 20 }),
+        isComplete: name === names.at(-1),
+      }
+    } catch {
+      // Pruned meanwhile, or damaged: the rehearsal starts from nothing.
+      return undefined
+    }
+  }
+
+  async keep(steps: readonly Step[], copy: Uint8Array): Promise<void> {
+    const name = this.names(steps).at(-1)
+    if (name === undefined) return
+    writeIfPossible(path.join(this.folder, name), await promisify(zlib.gzip)(copy, { level: 1, chunkSize: 1 << 20 }))
+    const files = listIfPresent(this.folder).map((file) => path.join(this.folder, file))
+    const age = (file: string) => fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0
+    for (const file of files.sort((a, b) => age(b) - age(a)).slice(KEPT_STATES)) fs.rmSync(file, { force: true })
+  }
+}

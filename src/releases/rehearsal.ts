@@ -1,0 +1,188 @@
+import type { Database } from '../database/address.js'
+import { execute } from '../database/executor/execute.js'
+import { ScriptFailure } from '../database/executor/failure.js'
+import type { Observer } from '../database/executor/run.js'
+import { readLedger } from '../database/ledger.js'
+import { isSecret, resolveParameters, usedParameters } from '../database/parameters.js'
+import { takeSnapshot } from '../database/schema/snapshot.js'
+import { withScratchDatabase } from '../database/scratch.js'
+import type { Session } from '../database/session.js'
+import { supervised, type Supervisor } from '../database/supervisor.js'
+import { remember } from '../model/collections.js'
+import { ignore, type Dialog } from '../model/dialog.js'
+import { RadixError } from '../model/errors.js'
+import { WORKING } from '../model/release-number.js'
+import type { Snapshot } from '../model/snapshot.js'
+import { scriptSteps, type PlanRequest } from '../scripts/planner/plan.js'
+import { plan } from '../scripts/planner/planner.js'
+import { splitScript } from '../scripts/splitter.js'
+import { planFrom, schemaKey, type Version } from '../scripts/version.js'
+import { RehearsalCache } from './rehearsal-cache.js'
+
+/** A state with more script text than this is too large to keep a copy of. */
+const LARGEST_CACHED = 32 * 1024 * 1024
+
+export interface RehearsalOptions {
+  /** Without one, the embedded server is used. */
+  scratch?: Database
+  parameters?: Record<string, string>
+  /** Without one, every rehearsal replays all history. */
+  cacheFolder?: string
+  dialog: Dialog
+}
+
+/** A throwaway database that can be taken from version to version. */
+export class Stage {
+  constructor(
+    private readonly session: Session,
+    private readonly supervisor: Supervisor,
+    private readonly given: Record<string, string> | undefined,
+  ) {}
+
+  async goTo(
+    version: Version,
+    options: { direction?: PlanRequest['direction']; observer?: Observer } = {},
+  ): Promise<void> {
+    const { session, supervisor } = this
+    const ledger = await readLedger(session)
+    const planned = plan({
+      installed: ledger.layers,
+      packages: version.history.packages,
+      target: version.layers,
+      direction: options.direction ?? 'upgrade',
+    })
+    const parameters = resolveParameters(version.layers, planned, { settings: this.given, invent: true })
+    await execute({
+      session,
+      ledger,
+      plan: planned,
+      history: version.history,
+      parameters,
+      supervisor,
+      observer: options.observer,
+    })
+  }
+
+  snapshot(parameters?: Record<string, string>): Promise<Snapshot> {
+    return takeSnapshot(this.session, this.supervisor, parameters)
+  }
+}
+
+/** Whether a version's scripts name a role. Only such a role can be one that the rehearsal made. */
+export async function mentionsRole(
+  versions: readonly Version[],
+  values: readonly string[],
+  role: string,
+): Promise<boolean> {
+  for (const version of versions) {
+    for (const step of scriptSteps(planFrom([], version))) {
+      for await (const { text, words, variables } of splitScript(version.history.open(step.script), step.name)) {
+        const mayCreate = ['create', 'do'].includes(words[0] ?? '') && /\bcreate\s+(role|user|group)\b/i.test(text)
+        const isNamed =
+          text
+            .toLowerCase()
+            .split(/[^\p{L}\p{N}_$-]+/u)
+            .includes(role.toLowerCase()) ||
+          (variables.length > 0 && values.includes(role))
+        if (mayCreate && isNamed) return true
+      }
+    }
+  }
+  return false
+}
+
+/** Tries scripts out on scratch databases. Each distinct installation is rehearsed once. */
+export class Rehearser {
+  private readonly schemas = new Map<string, Promise<Snapshot>>()
+
+  constructor(readonly options: RehearsalOptions) {}
+
+  /** The schema of a fresh installation. */
+  schemaOf(version: Version): Promise<Snapshot> {
+    return remember(this.schemas, schemaKey(version), () => {
+      this.options.dialog.progress(
+        `Rehearsing the installation of ${version.label} (${version.layers.at(-1)?.uri ?? 'no layers'})`,
+      )
+      const installation = planFrom([], version)
+      const { values } = resolveParameters(version.layers, installation, {
+        settings: this.options.parameters,
+        invent: true,
+      })
+      const used = usedParameters(installation).map(
+        (name) => [name, isSecret(name, version.layers) ? '' : (values.get(name) ?? '')] as const,
+      )
+      return this.from(version, [], (stage) => stage.snapshot(Object.fromEntries(used)))
+    })
+  }
+
+  /** Gives work a database on which a version has been installed. `later` are the versions that the work goes on to. */
+  async from<T>(version: Version, later: readonly Version[], work: (stage: Stage) => Promise<T>): Promise<T> {
+    const { scratch, dialog, parameters } = this.options
+    const installation = planFrom([], version)
+    const { values, secrets } = resolveParameters(version.layers, installation, { settings: parameters, invent: true })
+    const play = (session: Session, signal: AbortSignal, installed?: () => Promise<void>) =>
+      supervised(session, { dialog: { ...dialog, progress: ignore }, signal }, async (supervisor) => {
+        const stage = new Stage(session, supervisor, parameters)
+        await stage.goTo(version)
+        await installed?.()
+        return work(stage)
+      })
+
+    const rehearse = async (signal: AbortSignal) => {
+      if (scratch?.kind === 'server')
+        return withScratchDatabase(
+          scratch,
+          (role) => mentionsRole([version, ...later], [...values.values()], role),
+          (session) => play(session, signal),
+        )
+      const { embeddedVersion, openInMemory } = await import('../database/embedded.js')
+      const size = scriptSteps(installation).reduce((sum, step) => sum + step.script.size, 0)
+      const { cacheFolder } = this.options
+      const salt = JSON.stringify([embeddedVersion(), usedParameters(installation).length > 0 ? [...values] : []])
+      const cache =
+        cacheFolder === undefined || secrets.length > 0 || size > LARGEST_CACHED
+          ? undefined
+          : new RehearsalCache(cacheFolder, salt)
+      const found = await cache?.find(installation.steps)
+      const { session, dump } = await openInMemory('the embedded scratch database', found?.copy)
+      const isWorthKeeping = cache && !found?.isComplete && version.layers.every((layer) => layer.release !== WORKING)
+      try {
+        return await play(
+          session,
+          signal,
+          isWorthKeeping ? async () => cache.keep(installation.steps, await dump()) : undefined,
+        )
+      } finally {
+        await session.close()
+      }
+    }
+    return dialog.interruptible(rehearse).catch((error: unknown) => Promise.reject(this.explain(error)))
+  }
+
+  /** A failure on a scratch database says nothing about state or problem ids: there is nothing to resume. */
+  private explain(error: unknown): Error {
+    if (!(error instanceof ScriptFailure)) return error as Error
+    const { sqlstate = '', message } = error.failure
+    const isMissingFeature =
+      ['0A000', '58P01', '3D000'].includes(sqlstate) ||
+      /\b(extension|role|collation|tablespace|language) "/.test(message)
+    const hint =
+      isMissingFeature && this.options.scratch?.kind !== 'server'
+        ? 'The embedded server lacks what this script needs. Rehearse on a server that has it: --scratch DB.'
+        : 'Correct the script. If it needs something that only real servers have, rehearse on one with --scratch DB.'
+    if (error.code === 'interrupted')
+      return new RadixError(
+        error.exit,
+        error.code,
+        'The rehearsal was interrupted. Nothing was changed.',
+        'Run the same command again.',
+      )
+    const { problem, ...details } = error.details
+    return new RadixError(
+      error.exit,
+      'rehearsal-failed',
+      `The rehearsal failed, and nothing was changed.\n${error.summary}`,
+      hint,
+    ).with(details)
+  }
+}

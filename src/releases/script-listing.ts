@@ -1,0 +1,69 @@
+import { compareReleases, NOTHING, parseReleaseNumber } from '../model/release-number.js'
+import { compareNames, parseUri } from '../model/names.js'
+import { failed } from '../model/errors.js'
+import { packageName, type ScriptPackage } from '../model/script-package.js'
+import type { Catalog } from '../project/catalog.js'
+import { bothPlaces, requireDocument } from '../project/records.js'
+import { emptyState, scriptSteps } from '../scripts/planner/plan.js'
+import { plan } from '../scripts/planner/planner.js'
+import { routeSql } from '../scripts/route-sql.js'
+import { FIXES, readHistory, type DerivedPackage } from '../scripts/script-store.js'
+
+export interface PackageSummary {
+  layer: string
+  name: string
+  kind: string
+  archived: boolean
+  description: string
+  scripts: string[]
+}
+
+export function summarisePackage(document: ScriptPackage | DerivedPackage, archived = false): PackageSummary {
+  const summary = { layer: document.layer, name: packageName(document), kind: document.kind, archived }
+  if ('refersTo' in document)
+    return {
+      ...summary,
+      description: `${document.kind === 'downgrade' ? 'undoes' : 'replays'} ${document.refersTo.join(', ')}`,
+      scripts: [],
+    }
+  const scripts = (['pre', 'transition', 'post'] as const).flatMap((phase) =>
+    document[phase].map(({ name }) => (phase === 'transition' ? name : `${phase}/${name}`)),
+  )
+  return { ...summary, description: document.description ?? '', scripts }
+}
+
+/** Every script package of one layer or of all, generated ones included. */
+export async function listPackages(catalog: Catalog, layer?: string): Promise<PackageSummary[]> {
+  const summaries: PackageSummary[] = []
+  for (const { folder, archived } of await bothPlaces(catalog, 'Scripts')) {
+    for (const uri of layer === undefined ? (await folder.entries()).keys() : [parseUri(layer, 'layer')]) {
+      const found = await (
+        await folder.folder(uri)
+      ).summaries('listing', async (own, name) =>
+        name === FIXES ? null : summarisePackage(await requireDocument(own, 'package.json')),
+      )
+      for (const summary of found.values()) if (summary) summaries.push({ ...summary, archived })
+    }
+  }
+  return summaries.sort((a, b) => compareNames(`${a.layer} ${a.name}`, `${b.layer} ${b.name}`))
+}
+
+/** One layer's route between two of its releases as SQL for psql, without the scripts of its bases. */
+export async function exportRoute(catalog: Catalog, request: { layer: string; from?: string; to?: string }) {
+  const { layer } = request
+  const history = await readHistory(catalog, [parseUri(layer, 'layer')])
+  const newest = history.packages.findLast(({ kind }) => kind === 'release')?.to
+  if (newest === undefined)
+    throw failed('unknown-layer', `${layer} has no released scripts.`, 'See "radix script package list".')
+  const from = request.from === undefined || request.from === NOTHING ? NOTHING : parseReleaseNumber(request.from)
+  const to = parseReleaseNumber(request.to ?? newest)
+  const steps = scriptSteps(
+    plan({
+      installed: new Map([[layer, { ...emptyState(), release: from }]]),
+      packages: history.packages.map((scriptPackage) => ({ ...scriptPackage, bases: {} })),
+      target: [{ uri: layer, release: to, bases: [] }],
+      direction: compareReleases(to, from) < 0 ? 'downgrade' : 'upgrade',
+    }),
+  )
+  return { from, to, scripts: steps.map((step) => step.name), sql: routeSql(steps, history) }
+}
