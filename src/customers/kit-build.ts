@@ -1,0 +1,298 @@
+import type { Dialog } from '../model/dialog.js'
+import { blobId } from '../model/digest.js'
+import { asRadixError, EXIT, failed, RadixError, refused, throwIfInterrupted } from '../model/errors.js'
+import { findLayer } from '../model/layer-graph.js'
+import { compareReleases } from '../model/release-number.js'
+import { assertUsable } from '../model/release-status.js'
+import { kitBuilt } from '../notifications/events.js'
+import type { Event } from '../notifications/mail.js'
+import type { Catalog, Change } from '../project/catalog.js'
+import { customerPath, findCustomer, kitPath, listCustomers, listKits } from '../project/customer-records.js'
+import type { Project } from '../project/project.js'
+import { assertLive, readRelease, type ReleaseRecord } from '../project/records.js'
+import { mapInOrder } from '../project/streams.js'
+import { notesAsText } from '../releases/notes/formats.js'
+import type { Rehearser } from '../releases/rehearsal.js'
+import { RouteProver } from '../releases/routes.js'
+import { schemaFor, schemaPath } from '../releases/schemas.js'
+import { scriptSteps } from '../scripts/planner/plan.js'
+import { restartReasonsOf } from '../scripts/version.js'
+import { KitContent } from './kit-content.js'
+import { Packager, type BuiltKit, type PackagingOptions, type PendingPackage } from './kit-package.js'
+import { planKit, type KitOrder, type KitPlan } from './kit-plan.js'
+
+export interface KitRequest extends PackagingOptions {
+  orders: KitOrder[]
+  release?: string
+  /** Without one, no route is rehearsed. */
+  rehearser?: Rehearser
+  /** Records the kits without writing their zips. */
+  withoutPackages?: boolean
+  /** More warnings about a planned kit. */
+  inspect?: (plan: KitPlan, content: KitContent) => Promise<string[]>
+  /** A catalog with changes that are to be published together with the kits, and the commit that it was staged on. */
+  staged?: { catalog: Catalog; on: string }
+}
+
+export interface CustomerError {
+  customer: string
+  error: RadixError
+}
+
+interface Work extends KitPlan {
+  schema?: { key: string; text?: Buffer }
+  pending?: PendingPackage
+}
+
+export async function chooseCustomers(catalog: Catalog, status?: 'test' | 'prod'): Promise<string[]> {
+  const uris = (await listCustomers(catalog))
+    .filter(({ customer, archived }) => !archived && (status ?? customer.status) === customer.status)
+    .map(({ customer }) => customer.uri)
+  if (uris.length > 0) return uris
+  throw failed(
+    'no-customers',
+    `There is no ${status === undefined ? '' : `${status} `}customer.`,
+    'Add one with "radix customer add".',
+  )
+}
+
+/** Takes many customers' kits through the same stages. A customer who fails at one drops out, and the rest go on. */
+class KitBuild {
+  readonly errors: CustomerError[] = []
+  readonly content: KitContent
+  readonly packager: Packager
+  works: Work[] = []
+
+  constructor(
+    readonly project: Project,
+    readonly catalog: Catalog,
+    readonly release: ReleaseRecord,
+    readonly request: KitRequest,
+  ) {
+    this.content = new KitContent(project)
+    this.content.useCatalog(catalog)
+    this.packager = new Packager(this.content, request, request.orders.length)
+  }
+
+  static async start(project: Project, request: KitRequest): Promise<KitBuild> {
+    const catalog = request.staged?.catalog ?? (await project.catalog())
+    const release = await readRelease(catalog, request.release)
+    // A fix is the way out for a database that is stuck halfway to a release that has since been put away.
+    if (!request.staged) assertLive(release)
+    assertUsable(`Release ${release.number}`, release.status)
+    const build = new KitBuild(project, catalog, release, request)
+    const context = {
+      catalog,
+      release,
+      content: build.content,
+      created: await project.stamp(),
+      isRehearsed: request.rehearser !== undefined,
+    }
+    const plans = await mapInOrder(request.orders, 16, (order) =>
+      build.attempt(order.customer, async () => {
+        const plan = await planKit(order, context)
+        if (!request.withoutPackages && !build.packager.keyFor(plan.kit.product))
+          request.dialog.warn(`The package for ${order.customer} is not signed.`)
+        return plan
+      }),
+    )
+    build.works = plans.flatMap((plan) => plan ?? [])
+    await build.each(
+      1,
+      async (work) => void work.warnings.push(...((await request.inspect?.(work, build.content)) ?? [])),
+    )
+    return build
+  }
+
+  async attempt<T>(customer: string, work: () => Promise<T>): Promise<T | undefined> {
+    try {
+      return await work()
+    } catch (thrown) {
+      const error = asRadixError(thrown)
+      if (['interrupted', 'wrong-password', 'password-needed', 'internal'].includes(error.code)) throw error
+      this.errors.push({ customer, error })
+      return undefined
+    }
+  }
+
+  async each(width: number, stage: (work: Work) => Promise<unknown>): Promise<void> {
+    const passed = await mapInOrder(this.works, width, (work) =>
+      this.attempt(work.kit.customer, () => stage(work).then(() => work)),
+    )
+    this.works = passed.flatMap((work) => work ?? [])
+  }
+
+  async rehearse(): Promise<void> {
+    const { rehearser, dialog } = this.request
+    const prover = rehearser && new RouteProver(rehearser)
+    const { content } = this
+    await this.each(1, async (work) => {
+      const { version, starts } = work
+      work.schema = await content.onRoute('schema', undefined, version, () =>
+        schemaFor(this.catalog, this.release.number, version, rehearser),
+      )
+      work.kit.schema =
+        work.schema.text &&
+        content.onRoute('schema id', undefined, version, () => work.schema?.text && blobId(work.schema.text))
+      for (const start of prover ? starts : []) {
+        await content.onRoute('proof', start, version, async () => {
+          await prover?.upgrade(start, version)
+          // The upgrade is sound, so a way back that is not must not keep it from the customer.
+          if (start.layers.length === version.layers.length && !work.kit.problem)
+            await prover?.downgrade(start, version).catch((error: unknown) => warnOfDowngrade(error, dialog))
+        })
+      }
+    })
+  }
+
+  /** Another command may have built for the same customer since the plan was made. */
+  async record(current: Catalog, change: Change): Promise<Work[]> {
+    assertUsable(`Release ${this.release.number}`, (await readRelease(current, this.release.number)).status)
+    const recorded: Work[] = []
+    const keys = new Set<string>()
+    for (const work of this.works) {
+      const { kit, schema } = work
+      const names = async (catalog: Catalog) =>
+        JSON.stringify([await listKits(catalog, kit.customer), (await findCustomer(catalog, kit.customer))?.archived])
+      const folder = async (catalog: Catalog) => (await catalog.entry(customerPath(kit.customer)))?.id
+      if (
+        current.commit !== this.catalog.commit &&
+        (await folder(current)) !== (await folder(this.catalog)) &&
+        (await names(current)) !== (await names(this.catalog))
+      )
+        continue
+      change.put(`${kitPath({ ...kit, archived: this.release.archived })}/kit.json`, kit)
+      if (schema?.text && !keys.has(schema.key))
+        change.write(schemaPath(await readRelease(current, kit.release), schema.key), { text: schema.text })
+      keys.add(schema?.key ?? '')
+      recorded.push(work)
+    }
+    change.message =
+      recorded.length === 1
+        ? `Build kit ${recorded[0]?.kit.name ?? ''} for ${recorded[0]?.kit.customer ?? ''}`
+        : `Build ${recorded.length} kits of release ${this.release.number}`
+    return recorded
+  }
+
+  async event({ kit, customer, previous, version }: Work): Promise<Event> {
+    const notes = notesAsText((await this.content.notes(kit, previous)).notes)
+    return kitBuilt(this.catalog, kit, { customer, title: findLayer(version.layers, kit.product).title, notes })
+  }
+}
+
+function warnOfDowngrade(error: unknown, dialog: Dialog): void {
+  if (!(error instanceof RadixError) || error.code === 'interrupted') throw error
+  dialog.warn(
+    `Do not rely on this kit's downgrade. ${error.message.replace('The rehearsal failed, and nothing was changed.\n', '')}`,
+  )
+}
+
+/** What `kit build` would do, with its errors and warnings. Nothing is written. */
+export async function previewKits(project: Project, request: KitRequest) {
+  const build = await KitBuild.start(project, request)
+  await build.rehearse()
+  const previews = await mapInOrder(build.works, 1, async ({ kit, previous, version, warnings }) => {
+    const { added, changed, removed } = await build.content.changes(kit, previous)
+    const start = previous && (await build.content.version(previous, build.catalog))
+    const route =
+      previous && compareReleases(previous.release, kit.release) > 0
+        ? { steps: [] }
+        : await Promise.resolve()
+            .then(() => build.content.route(start, version))
+            .catch(() => undefined)
+    const scripts = scriptSteps(route ?? { steps: [] }).map(({ layer, phase, name }) => ({
+      layer,
+      phase,
+      script: name,
+    }))
+    return {
+      customer: kit.customer,
+      kit: kit.name,
+      previous: kit.previous,
+      package: null,
+      warnings,
+      units: kit.units,
+      files: { added, changed, removed },
+      scripts,
+      restart: start && route ? restartReasonsOf(route) : [],
+    }
+  })
+  return { kits: previews, errors: build.errors }
+}
+
+export async function buildKits(
+  project: Project,
+  request: KitRequest,
+): Promise<{ kits: BuiltKit[]; errors: CustomerError[]; events: () => Promise<Event[]> }> {
+  const { dialog, staged } = request
+  const build = await KitBuild.start(project, request)
+  const warnings = build.works.flatMap(({ kit, warnings: own }) => own.map((warning) => `${kit.customer}: ${warning}`))
+  if (warnings.length > 0)
+    await dialog.confirm(build.works.length === 1 ? 'Build the kit?' : 'Build the kits?', warnings)
+  if (!request.withoutPackages) await build.each(1, ({ kit }) => build.packager.signerFor(kit.product))
+  await build.rehearse()
+
+  const started = [...build.works]
+  build.packager.sweep(started.map(({ kit }) => kit.customer))
+  const recorded = await dialog.interruptible(async (signal) => {
+    try {
+      await build.each(request.withoutPackages ? Infinity : 2, async (work) => {
+        dialog.activity(`Writing the package for ${work.kit.customer}`)
+        if (!request.withoutPackages)
+          work.pending = await build.packager.write(work.kit, work.previous, work.schema?.text, signal)
+      })
+      throwIfInterrupted(signal)
+      const on = (current: Catalog) => {
+        if (!staged || current.commit === staged.on) return staged?.catalog ?? current
+        throw refused(
+          'changed-meanwhile',
+          'Another command changed the catalog meanwhile. Nothing was changed.',
+          'Run the command again.',
+        )
+      }
+      const done = await project.change((current, change) => build.record(current, change), { on })
+      for (const work of done) work.pending?.publish()
+      return done
+    } finally {
+      dialog.activity('')
+      for (const work of started) work.pending?.discard()
+    }
+  })
+  for (const { kit } of build.works.filter((work) => !recorded.includes(work))) {
+    build.errors.push({
+      customer: kit.customer,
+      error: refused(
+        'kit-number-taken',
+        `Another command changed the kits of ${kit.customer} meanwhile, so ${kit.name} was not built.`,
+        'Run the command again for this customer.',
+      ),
+    })
+  }
+  const kits = recorded.map(
+    ({ kit, pending }) =>
+      pending?.built ?? {
+        customer: kit.customer,
+        kit: kit.name,
+        previous: kit.previous,
+        package: null,
+        signedBy: null,
+      },
+  )
+  return { kits, errors: build.errors, events: () => Promise.all(recorded.map((work) => build.event(work))) }
+}
+
+/** One error for a command in which some customers failed. */
+export function combinedError(errors: readonly CustomerError[], total: number): RadixError | undefined {
+  const [first] = errors
+  if (!first || total === 1) return first?.error
+  const lines = errors.map(
+    ({ customer, error }) => `  ${customer}: ${error.message.replaceAll('\n', '\n    ')}\n    ${error.hint}`,
+  )
+  const exit = errors.every(({ error }) => error.exit === first.error.exit) ? first.error.exit : EXIT.failed
+  return new RadixError(
+    exit,
+    'some-failed',
+    `${errors.length} of ${total} customers got no kit:\n${lines.join('\n')}`,
+    'Mend these, and build again for those customers alone.',
+  )
+}

@@ -1,0 +1,240 @@
+import { remember, unique } from '../model/collections.js'
+import { blobId } from '../model/digest.js'
+import type { Customer, Kit } from '../model/documents.js'
+import { must, refused } from '../model/errors.js'
+import { FORMAT, toJsonText } from '../model/format.js'
+import { findLayer, stackOf } from '../model/layer-graph.js'
+import type { LayerVersion } from '../model/layer.js'
+import { compareReleases } from '../model/release-number.js'
+import { indexFiles, type ScriptIndex } from '../model/script-package.js'
+import { compareFiles, ENTRY, filesDigest, type Description, type KitFile } from '../packages/layout.js'
+import { textEntry, type PackageEntry } from '../packages/package-writer.js'
+import type { Catalog } from '../project/catalog.js'
+import { listKits, readCustomer } from '../project/customer-records.js'
+import type { StoredFile } from '../project/file-tree.js'
+import { committedProduct, unitFolder, type Layer, type Product } from '../project/product.js'
+import type { Project } from '../project/project.js'
+import { readRelease, type ReleaseRecord } from '../project/records.js'
+import type { Plan } from '../scripts/planner/plan.js'
+import { readHistory, readIndex } from '../scripts/script-store.js'
+import { shippedIndex } from '../scripts/shipping.js'
+import { planFrom, storedVersion, type Version } from '../scripts/version.js'
+import { notesBetween, notesFor } from './kit-notes.js'
+
+/** `text` is set for the files that radix writes itself, which the repository does not hold. */
+export type KitFiles = Map<string, KitFile & { text?: Buffer }>
+
+const LEGAL_FILE = /^(LICEN[CS]E|NOTICE|COPYING)[^/]*$/i
+
+function layerFiles(layer: Layer<StoredFile>, version: LayerVersion, units: Kit['units'], files: KitFiles): void {
+  // The build command is the vendor's own business, and is never run from a package.
+  const { title, bases, languages, parameters } = version
+  const text = Buffer.from(toJsonText({ format: FORMAT, title, bases, languages, parameters }))
+  files.set(`${layer.uri}/layer.json`, { id: blobId(text), executable: false, text })
+  const ofUnits = layer.units.flatMap((unit) => {
+    const form = units[unit.reference]
+    const given = form === 'bin-src' ? /^(unit\.json$|bin\/|src\/)/ : /^(unit\.json$|bin\/)/
+    const start = unitFolder(unit).length + 1
+    return form ? unit.files.filter((file) => given.test(file.path.slice(start))) : []
+  })
+  for (const { path, id, kind } of [
+    ...layer.files.filter((file) => LEGAL_FILE.test(file.path.slice(layer.uri.length + 1))),
+    ...ofUnits,
+  ]) {
+    if (kind === 'link' || kind === 'submodule')
+      throw refused(
+        'undeliverable',
+        `layers/${path} is a ${kind}, which a package cannot hold.`,
+        'Replace it with a file, and make a new release.',
+      )
+    files.set(path, { id, executable: kind === 'executable' })
+  }
+}
+
+/**
+ * Works out what kits hold. Everything is read from the catalog commit that a kit was cut from, so the answer never
+ * changes; and whatever kits have in common is worked out once.
+ */
+export class KitContent {
+  private readonly memory = new Map<string, unknown>()
+  private readonly comparisons = new Map<KitFiles, Map<KitFiles | undefined, Description['files']>>()
+  private readonly sizes = new Map<string, Promise<number>>()
+
+  constructor(private readonly project: Project) {}
+
+  private once<T>(key: unknown[], compute: () => T): T {
+    return remember(this.memory, JSON.stringify(key), compute) as T
+  }
+
+  catalogOf(kit: Pick<Kit, 'catalog'>): Promise<Catalog> {
+    return this.once(['catalog', kit.catalog], () => this.project.catalogAt(kit.catalog))
+  }
+
+  /** Lets the kits that are being cut share a catalog that has been read already. */
+  useCatalog(catalog: Catalog): void {
+    void this.once(['catalog', catalog.commit], () => Promise.resolve(catalog))
+  }
+
+  release(catalog: Catalog, number: string): Promise<ReleaseRecord> {
+    return this.once(['release', catalog.commit, number], () => readRelease(catalog, number))
+  }
+
+  product(release: ReleaseRecord): Promise<Product<StoredFile>> {
+    return this.once(['product', release.commit], () => committedProduct(this.project, release.commit))
+  }
+
+  private async basis(
+    kit: Kit,
+  ): Promise<{ catalog: Catalog; release: ReleaseRecord; customer: Customer; layers: LayerVersion[] }> {
+    const catalog = await this.catalogOf(kit)
+    const [release, { customer }] = await Promise.all([
+      this.release(catalog, kit.release),
+      this.once(['customer', kit.catalog, kit.customer], () => readCustomer(catalog, kit.customer)),
+    ])
+    const layers = stackOf(release.layers, kit.product, `release ${kit.release}`).map(({ vendor, ...layer }) => layer)
+    const top = findLayer(layers, kit.product)
+    if (customer.prefix !== '') top.title = `${customer.prefix} ${top.title}`
+    return { catalog, release, customer, layers }
+  }
+
+  async version(kit: Kit, catalog?: Catalog): Promise<Version> {
+    const basis = await this.basis(kit)
+    const from = catalog ?? basis.catalog
+    const { history } = await this.once(['history', from.commit, kit.release, kit.product], () =>
+      storedVersion(from, '', basis.layers),
+    )
+    return { label: `kit ${kit.name}`, layers: basis.layers, history }
+  }
+
+  /** Work on a route that depends only on the releases at its two ends, done once for all who share them. */
+  onRoute<T>(work: string, from: Version | undefined, to: Version, compute: () => T): T {
+    return this.once(
+      [work, ...[from, to].map((version) => version?.layers.map(({ uri, release }) => [uri, release]))],
+      compute,
+    )
+  }
+
+  route(from: Version | undefined, to: Version): Plan {
+    return this.onRoute('plan', from, to, () => planFrom(from?.layers ?? [], to))
+  }
+
+  async files(kit: Kit): Promise<KitFiles> {
+    const { release, layers } = await this.basis(kit)
+    const product = await this.product(release)
+    return this.once(['files', release.commit, layers, kit.units], () => {
+      const files: KitFiles = new Map()
+      for (const layer of layers) layerFiles(findLayer(product.layers, layer.uri), layer, kit.units, files)
+      return files
+    })
+  }
+
+  async changes(kit: Kit, previous: Kit | undefined): Promise<Description['files']> {
+    const [files, before] = await Promise.all([this.files(kit), previous && this.files(previous)])
+    return remember(
+      remember(this.comparisons, files, () => new Map<KitFiles | undefined, Description['files']>()),
+      before,
+      () => {
+        const changes = compareFiles(before ?? new Map(), files)
+        const executable = [...changes.added, ...changes.changed].filter((path) => files.get(path)?.executable)
+        return { ...changes, executable, digest: filesDigest(files) }
+      },
+    )
+  }
+
+  async notes(kit: Kit, previous: Kit | undefined): Promise<ReturnType<typeof notesFor>> {
+    const { catalog, release, customer, layers } = await this.basis(kit)
+    const all = await this.once(['notes', kit.catalog, kit.release, previous?.release], async () =>
+      notesBetween(catalog, release, previous && (await this.release(catalog, previous.release))),
+    )
+    return notesFor(all, customer, layers)
+  }
+
+  private async scriptEntries(kit: Kit): Promise<PackageEntry[]> {
+    const { catalog, layers } = await this.basis(kit)
+    // Only a release above this one can add to what is shipped.
+    const later = unique((await listKits(catalog, kit.customer)).map(({ release }) => release)).filter(
+      (number) => compareReleases(number, kit.release) > 0,
+    )
+    const releases = await Promise.all(later.map((number) => this.release(catalog, number)))
+    const entries = layers.map(({ uri, release }) => {
+      const had = releases.flatMap((other) => other.layers.find((layer) => layer.uri === uri)?.release ?? [])
+      const key = ['scripts', kit.catalog, uri, release, had]
+      return this.once(key, async () => {
+        const index = shippedIndex(await readIndex(catalog, uri), { uri, release }, had)
+        const { open } = await readHistory(catalog, [uri])
+        // A pre or post script is in many packages. Scripts are found by checksum, so the first copy serves them all.
+        const distinct = [
+          ...new Map(
+            indexFiles(index)
+              .reverse()
+              .map((file) => [file.script.checksum, file]),
+          ).values(),
+        ].reverse()
+        const texts = distinct.map(({ path, script }) => ({
+          name: ENTRY.script(uri, path),
+          size: script.size,
+          key: script.checksum,
+          open: () => open(script),
+        }))
+        return [textEntry(ENTRY.index(uri), indexText(index), JSON.stringify(key)), ...texts]
+      })
+    })
+    return (await Promise.all(entries)).flat()
+  }
+
+  private async fileEntries(kit: Kit, paths: readonly string[]): Promise<PackageEntry[]> {
+    const files = await this.files(kit)
+    const { objects } = this.project
+    return Promise.all(
+      paths.map(async (path) => {
+        const { id, executable, text } = must(files.get(path), path)
+        if (text) return textEntry(ENTRY.file(path), text)
+        const size = await remember(this.sizes, id, async () => (await objects.describe(id)).size)
+        return { name: ENTRY.file(path), size, executable, key: id, open: () => objects.stream(id, size) }
+      }),
+    )
+  }
+
+  /** The entries of the installation package, or of the update from an earlier kit. */
+  async entries(kit: Kit, previous: Kit | undefined, schema: Buffer | undefined): Promise<PackageEntry[]> {
+    const [{ layers }, files, { notes }, scripts] = await Promise.all([
+      this.basis(kit),
+      this.changes(kit, previous),
+      this.notes(kit, previous),
+      this.scriptEntries(kit),
+    ])
+    const description: Description = {
+      ...{
+        format: FORMAT,
+        kind: previous ? 'update' : 'installation',
+        customer: kit.customer,
+        product: kit.product,
+        kit: kit.name,
+        previousKit: previous?.name ?? null,
+      },
+      ...{
+        release: kit.release,
+        createdAt: kit.created.at,
+        description: kit.description,
+        problem: kit.problem,
+        layers,
+        units: kit.units,
+        files,
+        notes,
+      },
+    }
+    const carried = await this.fileEntries(kit, [...files.added, ...files.changed].sort())
+    return [
+      textEntry(ENTRY.description, toJsonText(description)),
+      ...(schema ? [textEntry(ENTRY.schema, schema, kit.schema)] : []),
+      ...scripts,
+      ...carried,
+    ]
+  }
+}
+
+/** One script package a line: a long history stays small, and readable. */
+function indexText({ format, packages, fixes }: ScriptIndex): string {
+  const lines = (items: object[]) => `[${items.map((item) => `\n${JSON.stringify(item)}`).join(',')}\n]`
+  return `{"format":${format},"packages":${lines(packages)},"fixes":${lines(fixes)}}\n`
+}

@@ -1,0 +1,141 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { remember } from '../model/collections.js'
+import type { Dialog } from '../model/dialog.js'
+import type { Kit } from '../model/documents.js'
+import { refused } from '../model/errors.js'
+import { compareKits } from '../model/kit-name.js'
+import { assertUsable } from '../model/release-status.js'
+import { missingKey } from '../packages/keys.js'
+import { Keystore, type OwnKey, type Signer } from '../packages/keystore.js'
+import { PackedFiles, writePackageFile } from '../packages/package-writer.js'
+import { readKit, requireKit } from '../project/customer-records.js'
+import { listIfPresent, partialName } from '../project/disk.js'
+import type { Project } from '../project/project.js'
+import { readRelease } from '../project/records.js'
+import { KitContent } from './kit-content.js'
+
+export interface PackagingOptions {
+  folder: string
+  allowUnsigned?: boolean
+  /** Signs with this key instead of the highest, for a customer who does not trust that one yet. */
+  key?: number
+  dialog: Dialog
+}
+
+export interface BuiltKit {
+  customer: string
+  kit: string
+  previous: string | null
+  /** Null where no zip was asked for. */
+  package: string | null
+  signedBy: string | null
+}
+
+/** A zip under a hidden name. It gets its own only when its kit is recorded. */
+export interface PendingPackage {
+  built: BuiltKit
+  publish(): void
+  discard(): void
+}
+
+const ABANDONED_MS = 60_000
+
+/** Writes and signs packages. One of these serves all the kits of a command. */
+export class Packager {
+  private readonly keystore = new Keystore()
+  private readonly keys = new Map<string, OwnKey | undefined>()
+  private readonly signers = new Map<string, Promise<Signer>>()
+  private readonly shared: PackedFiles
+  private readonly folder: string
+
+  constructor(
+    private readonly content: KitContent,
+    private readonly options: PackagingOptions,
+    kits: number,
+  ) {
+    this.shared = new PackedFiles(kits > 1 ? undefined : 0)
+    this.folder = path.resolve(options.folder)
+  }
+
+  /** Undefined only where unsigned packages are allowed. */
+  keyFor(product: string): OwnKey | undefined {
+    const key = remember(this.keys, product, () => this.keystore.findKey(product, this.options.key))
+    if (key || this.options.allowUnsigned) return key
+    throw refused(
+      'unsigned',
+      missingKey(this.keystore, product),
+      `Run "radix key generate ${product}", or pass --allow-unsigned.`,
+    )
+  }
+
+  async signerFor(product: string): Promise<Signer | undefined> {
+    const key = this.keyFor(product)
+    return key && remember(this.signers, product, () => this.keystore.signer(key, this.options.dialog))
+  }
+
+  async write(
+    kit: Kit,
+    previous: Kit | undefined,
+    schema: Buffer | undefined,
+    signal: AbortSignal,
+  ): Promise<PendingPackage> {
+    const signer = await this.signerFor(kit.product)
+    const file = path.join(
+      this.folder,
+      `${kit.customer}_${kit.name}_${previous ? `from_${previous.name}` : 'install'}.zip`,
+    )
+    const partial = partialName(file)
+    const entries = await this.content.entries(kit, previous, schema)
+    fs.mkdirSync(this.folder, { recursive: true })
+    await writePackageFile(partial, entries, { signer, shared: this.shared, signal })
+    return {
+      built: {
+        customer: kit.customer,
+        kit: kit.name,
+        previous: previous?.name ?? null,
+        package: file,
+        signedBy: signer?.alias ?? null,
+      },
+      publish: () => fs.renameSync(partial, file),
+      discard: () => fs.rmSync(partial, { force: true }),
+    }
+  }
+
+  /** Removes what a killed run left of these customers' zips. */
+  sweep(customers: readonly string[]): void {
+    for (const name of listIfPresent(this.folder).filter(
+      (file) => /\.zip\.\w+\.partial$/.test(file) && customers.some((uri) => file.startsWith(`.${uri}_`)),
+    )) {
+      const file = path.join(this.folder, name)
+      if (Date.now() - (fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? Infinity) > ABANDONED_MS)
+        fs.rmSync(file, { force: true })
+    }
+  }
+}
+
+/** Makes a kit's package again: as it was first built, as an installation, or as an update from any earlier kit. */
+export async function packageKit(
+  project: Project,
+  request: { customer?: string; kit: string; from?: string; install?: boolean },
+  options: PackagingOptions,
+): Promise<BuiltKit> {
+  const catalog = await project.catalog()
+  const kit = await readKit(catalog, await requireKit(catalog, request.kit, request.customer))
+  assertUsable(`Release ${kit.release}`, (await readRelease(catalog, kit.release)).status)
+  const from = request.install ? null : (request.from ?? kit.previous)
+  const previous = from === null ? undefined : await readKit(catalog, await requireKit(catalog, from, kit.customer))
+  if (previous && (compareKits(previous.name, kit.name) >= 0 || previous.product !== kit.product)) {
+    throw refused(
+      'not-an-earlier-kit',
+      `Kit ${previous.name} is not an earlier kit of the same product as ${kit.name}.`,
+      'Name an earlier kit, or pass --install.',
+    )
+  }
+  const schema = kit.schema === undefined ? undefined : await project.objects.read(kit.schema)
+  const packager = new Packager(new KitContent(project), options, 1)
+  await packager.signerFor(kit.product)
+  const pending = await options.dialog.interruptible((signal) => packager.write(kit, previous, schema, signal))
+  pending.publish()
+  return pending.built
+}
