@@ -1,0 +1,144 @@
+import fs from 'node:fs'
+import type { KitContent } from '../customers/kit-content.js'
+import type { KitPlan } from '../customers/kit-plan.js'
+import { parseSnapshot } from '../database/schema/snapshot.js'
+import type { Kit } from '../model/documents.js'
+import { usage } from '../model/errors.js'
+import { tryKitName } from '../model/kit-name.js'
+import { isReleaseNumber, WORKING } from '../model/release-number.js'
+import { ENTRY, type KitFile } from '../packages/layout.js'
+import { openPackage } from '../packages/package-reader.js'
+import { streamedBlobId } from '../model/digest.js'
+import { withIds, type TreeFile } from '../project/file-tree.js'
+import { committedProduct, readProduct, type Product } from '../project/product.js'
+import type { Project } from '../project/project.js'
+import { readBranch } from '../releases/branches.js'
+import type { Rehearser } from '../releases/rehearsal.js'
+import { schemaFor } from '../releases/schemas.js'
+import { draftRelease, lineOf } from '../scripts/draft.js'
+import type { Version } from '../scripts/version.js'
+import { versionFiles } from '../site/export-files.js'
+import { openSource, type SourceChoice } from '../upgrades/open-source.js'
+import { diffSides, type Side } from './diff.js'
+
+export interface SideContext {
+  project: () => Project
+  /** Without one, only recorded schemas are compared. */
+  rehearser?: Rehearser
+  /** Whose kits are meant. */
+  customer?: string
+}
+
+function fileMap(files: readonly (TreeFile & { id: string })[]): Map<string, KitFile> {
+  // Scripts are compared by the planner, and only the vendor's repository has them as files.
+  return new Map(
+    files
+      .filter(({ path }) => !/^[^/]+\/db\//.test(path))
+      .map(({ path, id, kind }) => [path, { id, executable: kind === 'executable' }]),
+  )
+}
+
+function unitMap({ units }: Product): Side['units'] {
+  return new Map(units.map(({ reference, dependsOn }) => [reference, { form: '', dependsOn }]))
+}
+
+async function branchSide(project: Project, name: string, rehearser: Rehearser | undefined): Promise<Side> {
+  const [catalog, { commit }] = await Promise.all([project.catalog(), readBranch(project, name)])
+  const product = await committedProduct(project, commit)
+  const draft = {
+    ...(await draftRelease(catalog, product, {
+      number: WORKING,
+      line: await lineOf(project, catalog, { branch: name, commit }),
+    })),
+    label: `branch ${name}`,
+  }
+  return {
+    ...draft,
+    files: fileMap(product.layers.flatMap((layer) => layer.files)),
+    units: unitMap(product),
+    schema: async () => rehearser?.schemaOf(draft),
+  }
+}
+
+async function storedSide(project: Project, choice: SourceChoice, rehearser: Rehearser | undefined): Promise<Side> {
+  const source = await openSource(choice, () => project, { warn: () => undefined })
+  const files = await withIds(project, await versionFiles(project, choice))
+  return {
+    ...source,
+    files: fileMap(files),
+    units: unitMap(await readProduct(files)),
+    schema: async () => (await source.schema(source)) ?? rehearser?.schemaOf(source),
+  }
+}
+
+/** The package is verified but need not be trusted, so none of its SQL is ever run. */
+async function packageSide(file: string): Promise<Side> {
+  const pack = await openPackage(file)
+  try {
+    const { kit, layers, previousKit, units, files } = pack.description
+    const { added, changed, removed } = files
+    const hashed = new Map<string, KitFile>()
+    for (const path of previousKit === null ? added : [])
+      hashed.set(path, {
+        id: await streamedBlobId(pack.entry(ENTRY.file(path))),
+        executable: files.executable.includes(path),
+      })
+    const schema = await pack.schema()
+    const side = {
+      label: `kit ${kit}`,
+      layers,
+      history: pack.history,
+      units: new Map(Object.keys(units).map((reference) => [reference, { form: '', dependsOn: [] }])),
+      schema: () => Promise.resolve(schema),
+    }
+    return previousKit === null
+      ? { ...side, files: hashed }
+      : { ...side, update: { since: previousKit, files: { added, changed, removed } } }
+  } finally {
+    pack.close()
+  }
+}
+
+function kindOf(name: string): string {
+  if (/\.zip$/i.test(name) || fs.statSync(name, { throwIfNoEntry: false })?.isFile()) return 'package'
+  return isReleaseNumber(name) ? 'release' : tryKitName(name.replace(/^.*\//, '')) ? 'kit' : 'branch'
+}
+
+/** Takes `release:N`, `kit:[CUSTOMER/]KIT`, `branch:NAME` or `package:ZIP`. The prefix can be left out where it is plain. */
+export function readSide(operand: string, { project, rehearser, customer }: SideContext): Promise<Side> {
+  const [, stated, rest] = /^(release|kit|branch|package):(.*)$/s.exec(operand) ?? []
+  const name = rest ?? operand
+  if (name === '')
+    throw usage('missing-input', `"${operand}" names nothing.`, 'Write release:N, kit:KIT, branch:NAME or package:ZIP.')
+  const kind = stated ?? kindOf(name)
+  if (kind === 'package') return packageSide(name)
+  if (kind === 'branch') return branchSide(project(), name, rehearser)
+  const [kit = name, owner = customer] = name.split('/').reverse()
+  return storedSide(project(), kind === 'kit' ? { kit, customer: owner } : { release: name }, rehearser)
+}
+
+/** For `kit build`: what a planned kit breaks of the one before it. */
+export function compatibilityCheck(project: Project, rehearser: Rehearser) {
+  return async ({ kit, previous, version }: KitPlan, content: KitContent): Promise<string[]> => {
+    if (!previous) return []
+    const catalog = await content.catalogOf(kit)
+    const side = async (of: Kit, own: Version): Promise<Side> => ({
+      ...own,
+      files: await content.files(of),
+      units: new Map(Object.entries(of.units).map(([reference, form]) => [reference, { form, dependsOn: [] }])),
+      async schema() {
+        const { text } = await content.onRoute('compared schema', undefined, own, () =>
+          schemaFor(catalog, of.release, own, rehearser),
+        )
+        return text && parseSnapshot(text, `The schema of kit ${of.name}`)
+      },
+    })
+    const { breaking } = await diffSides(
+      await side(previous, await content.version(previous, catalog)),
+      await side(kit, version),
+    )
+    return breaking.map(
+      ({ object, change, detail }) => `Incompatible with kit ${previous.name}: ${object} is ${change} (${detail}).`,
+    )
+  }
+}

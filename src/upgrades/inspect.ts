@@ -1,0 +1,134 @@
+import type { Database } from '../database/address.js'
+import { withSession } from '../database/connect.js'
+import { layerStatuses, readLedger } from '../database/ledger.js'
+import { lockHolders } from '../database/lock.js'
+import { exportLog, readLogEntries, requireInstallation, type LogExportOptions } from '../database/log-export.js'
+import { compareSchemas, type Comparison } from '../database/schema/compare.js'
+import { readExpectedSchema, takeSnapshot } from '../database/schema/snapshot.js'
+import { supervised } from '../database/supervisor.js'
+import type { Dialog } from '../model/dialog.js'
+import { failed } from '../model/errors.js'
+import type { Snapshot } from '../model/snapshot.js'
+import { problemsOf, type LogEntry, type UpgradeLog } from '../model/upgrade-log.js'
+import type { Version } from '../scripts/version.js'
+import { versionFor } from './admission.js'
+import { snapshotDigest } from './drift.js'
+import { planReport, prepare, restartWarning, type PlanReport, type Target } from './preparation.js'
+import type { Source } from './source.js'
+
+/** Everything here only reads, and takes no lock. */
+const READ_ONLY = { readOnly: true }
+
+export function databaseStatus(database: Database) {
+  return withSession(database, READ_ONLY, async (session) => {
+    const ledger = await readLedger(session)
+    const {
+      customer = null,
+      product = null,
+      kit = null,
+      target_kit: targetKit = null,
+      environment = null,
+      unfinished = false,
+    } = ledger.installation ?? {}
+    const problem = unfinished
+      ? problemsOf({ unfinished, entries: await readLogEntries(session, { masked: false }) }).findLast(
+          ({ open }) => open,
+        )
+      : undefined
+    return {
+      ...{
+        database: database.name,
+        server: session.facts.version,
+        layers: layerStatuses(ledger),
+        customer,
+        product,
+        kit,
+        targetKit,
+        environment,
+        unfinished,
+      },
+      problem: problem
+        ? { id: problem.id, layer: problem.layer, script: problem.script, message: problem.message }
+        : null,
+      halfApplied: ledger.progress.map(({ layer, script, statements, in_flight }) => ({
+        layer,
+        script,
+        statements,
+        interruptedAtLine: in_flight?.line ?? null,
+      })),
+      running: unfinished ? await lockHolders(session) : [],
+    }
+  })
+}
+
+export type DatabaseStatus = Awaited<ReturnType<typeof databaseStatus>>
+
+export function databaseLog(database: Database): Promise<LogEntry[]> {
+  return withSession(database, READ_ONLY, async (session) =>
+    (await readLedger(session)).installation ? readLogEntries(session, { masked: false }) : [],
+  )
+}
+
+export function exportDatabaseLog(database: Database, options: LogExportOptions): Promise<UpgradeLog> {
+  return withSession(database, READ_ONLY, (session) =>
+    exportLog(session, { ...options, ignore: [...options.ignore, ...(database.ignore ?? [])] }),
+  )
+}
+
+export function planDatabase(target: Target): Promise<PlanReport> {
+  return withSession(target.database, READ_ONLY, async (session) => {
+    const prepared = await prepare(session, target)
+    return planReport({ ...prepared, warnings: [...prepared.warnings, ...(await restartWarning(session, prepared))] })
+  })
+}
+
+export interface CheckRequest {
+  database: Database
+  /** Without one, the database is compared with what its last upgrade left. */
+  source?: Source
+  /** Gives the schema of a version that was never rehearsed. */
+  rehearse: (version: Version) => Promise<Snapshot>
+  ignore: readonly string[]
+  dialog: Dialog
+}
+
+export function checkDatabase({
+  database,
+  source,
+  rehearse,
+  ignore,
+  dialog,
+}: CheckRequest): Promise<Comparison & { against: string }> {
+  return withSession(database, READ_ONLY, async (session) => {
+    const ledger = await readLedger(session)
+    const stored = ledger.installation && (await readExpectedSchema(session))
+    let expected = stored?.snapshot
+    if (source) {
+      const version = await versionFor(source, ledger)
+      const vendors = (await source.schema(version)) ?? (await rehearse(version))
+      // The ledger's copy of the same snapshot is in this server's own words, which leaves nothing out.
+      if (stored?.digest !== snapshotDigest(vendors)) expected = vendors
+      const behind = version.layers.filter(
+        ({ uri, release }) =>
+          ledger.installation && source.kind !== 'working' && ledger.layers.get(uri)?.release !== release,
+      )
+      for (const { uri, release } of behind)
+        dialog.warn(
+          `${uri} is at ${ledger.layers.get(uri)?.release ?? 'no release'} in this database, and is compared with ${release}.`,
+        )
+    } else requireInstallation(ledger, session)
+    if (!expected)
+      throw failed(
+        'no-expected-schema',
+        `The ledger of ${database.name} has no expected schema: its last upgrade was never rehearsed.`,
+        'Name a source to compare with, such as --package ZIP.',
+      )
+    const actual = await supervised(session, { dialog, signal: new AbortController().signal }, (supervisor) =>
+      takeSnapshot(session, supervisor),
+    )
+    return {
+      against: source?.label ?? 'what its last upgrade left',
+      ...compareSchemas(expected, actual, [...ignore, ...(database.ignore ?? [])]),
+    }
+  })
+}

@@ -1,0 +1,93 @@
+import { PassThrough } from 'node:stream'
+import { once } from 'node:events'
+import { withSession } from '../database/connect.js'
+import { execute } from '../database/executor/execute.js'
+import type { Ledger } from '../database/ledger.js'
+import { TRY_LOCK } from '../database/lock.js'
+import { isSecret, resolveParameters, usedParameters } from '../database/parameters.js'
+import { supervised, type LockPolicy } from '../database/supervisor.js'
+import type { Dialog } from '../model/dialog.js'
+import { refused } from '../model/errors.js'
+import { oneLine } from '../model/wording.js'
+import { literal } from '../scripts/quoting.js'
+import { closingFor, openingFor } from './admission.js'
+import { expectation } from './drift.js'
+import { prepare, type Preparation, type Target } from './preparation.js'
+
+/** The file fits one database in one state, and makes sure of both before it changes anything. */
+function guardSql({ installation, lastId, progress }: Ledger): string {
+  const stale =
+    'raise exception \'This file was written for another database, or for an earlier state of this one. Run "radix db plan --sql" again.\''
+  const done = progress.reduce((sum, { statements }) => sum + statements, 0)
+  const state = installation
+    ? `if (select id from radix.installation) <> ${literal(installation.id)} or (select coalesce(max(id), 0) from radix.upgrade_log) <> ${lastId}
+    or (select coalesce(sum(statements), 0) from radix.script_progress) <> ${done}
+    or (select count(in_flight) from radix.script_progress) <> ${progress.filter(({ in_flight }) => in_flight).length} then ${stale}; end if;`
+    : `if pg_catalog.to_regclass('radix.installation') is not null then ${stale}; end if;`
+  return `do ${literal(`begin\n  if not ${TRY_LOCK} then raise exception 'Another run holds the upgrade lock.'; end if;\n  ${state}\nend`)};\n`
+}
+
+function header(prepared: Preparation, target: Target): string {
+  const secrets = usedParameters(prepared.plan).filter((name) => isSecret(name, prepared.version.layers))
+  const notes = [
+    `Takes ${target.database.label} to ${prepared.version.label}, and records that in its ledger.`,
+    `Run it as the role that owns the schema: psql -X ${secrets.map((name) => `-v ${name}=VALUE `).join('')}-f FILE`,
+    ...prepared.restart.map((reason) => `Needs a restart: ${reason}`),
+    ...prepared.warnings,
+  ]
+  const unset = secrets.map(
+    (name) =>
+      `\\if :{?${name}}\n\\else\ndo 'begin raise exception ''Pass -v ${name}=VALUE to psql.''; end';\n\\endif\n`,
+  )
+  return `${notes.map((note) => `-- ${oneLine(note)}\n`).join('')}\\set ON_ERROR_STOP on\n\\set AUTOCOMMIT on\nset client_encoding = 'UTF8';\n${unset.join('')}${guardSql(prepared.ledger)}`
+}
+
+/** The plan as one file for psql. It comes from the executor itself, so it holds what a run would have sent. */
+export async function* planFile(
+  target: Target,
+  options: { parameters?: Record<string, string>; policy?: LockPolicy; dialog: Dialog },
+): AsyncGenerator<string | Buffer> {
+  const { database, source } = target
+  source.assertUsable()
+  const output = new PassThrough()
+  const write = async (text: string) => void (output.write(text) || (await once(output, 'drain')))
+  const writing = withSession(database, { readOnly: true }, async (session) => {
+    const prepared = await prepare(session, target)
+    const { ledger, plan, version } = prepared
+    const unsettled = ledger.progress.find(({ in_flight, settled }) => in_flight && !settled)
+    if (unsettled)
+      throw refused(
+        'outcome-unknown',
+        `An earlier run stopped in ${unsettled.script}, line ${unsettled.in_flight?.line ?? 0}, outside a transaction.`,
+        'Look at the database, and run "radix db settle done" or "radix db settle not-done" first.',
+      )
+    const parameters = resolveParameters(version.layers, plan, {
+      given: options.parameters,
+      settings: database.parameters,
+      omitSecrets: true,
+    })
+    const expected = await source.schema(version)
+    const closing = () => Promise.resolve(closingFor(source, plan, expected && expectation(expected, expected)))
+    await write(header(prepared, target))
+    if (!prepared.hasWork) return
+    await supervised(session, { ...options, signal: new AbortController().signal }, (supervisor) =>
+      execute({
+        session,
+        ledger,
+        plan,
+        history: version.history,
+        parameters,
+        supervisor,
+        kit: source.delivery?.kit,
+        opening: openingFor(source, ledger),
+        closing,
+        file: { write },
+      }),
+    )
+  })
+  writing.then(
+    () => output.end(),
+    (error: unknown) => output.destroy(error as Error),
+  )
+  yield* output as AsyncIterable<Buffer>
+}

@@ -1,0 +1,84 @@
+import type { Database } from '../database/address.js'
+import { otherClients } from '../database/clients.js'
+import { resumePoints } from '../database/executor/resume.js'
+import { layerStatuses, readLedger, type Ledger } from '../database/ledger.js'
+import type { Session } from '../database/session.js'
+import { listOf } from '../model/wording.js'
+import { scriptSteps, type Plan, type PlanRequest } from '../scripts/planner/plan.js'
+import { plan } from '../scripts/planner/planner.js'
+import { restartReasonsOf, type Version } from '../scripts/version.js'
+import { admit, versionFor } from './admission.js'
+import type { Source } from './source.js'
+
+/** Everything that is known before a database is changed. */
+export interface Preparation {
+  ledger: Ledger
+  version: Version
+  plan: Plan
+  /** Why running applications must be restarted. Empty for a database that has no release yet. */
+  restart: string[]
+  warnings: string[]
+  hasWork: boolean
+}
+
+export interface Target {
+  database: Database
+  source: Source
+  direction: PlanRequest['direction']
+}
+
+/** Reads the ledger and plans. Changes nothing. */
+export async function prepare(session: Session, { source, direction }: Omit<Target, 'database'>): Promise<Preparation> {
+  const ledger = await readLedger(session)
+  const admissions = admit(source, ledger, direction)
+  const version = await versionFor(source, ledger)
+  const planned = plan({
+    installed: ledger.layers,
+    packages: version.history.packages,
+    target: version.layers,
+    direction,
+  })
+  await resumePoints(ledger, planned, version.history)
+  // An installation that was interrupted has no users yet, however many releases it has passed.
+  const isInUse = ledger.installation !== undefined && !ledger.installation.installing
+  const isOtherKit = source.delivery !== undefined && source.delivery.kit !== ledger.installation?.kit
+  return {
+    ledger,
+    version,
+    plan: planned,
+    restart: isInUse && source.kind !== 'working' ? restartReasonsOf(planned) : [],
+    warnings: [...admissions, ...planned.warnings],
+    hasWork: planned.steps.length > 0 || ledger.installation?.unfinished === true || isOtherKit,
+  }
+}
+
+export async function restartWarning(session: Session, { restart }: Preparation): Promise<string[]> {
+  if (restart.length === 0) return []
+  const clients = await otherClients(session)
+  const others =
+    clients.length > 0
+      ? `Other clients are connected (--drain waits for them to leave): ${listOf(clients)}.`
+      : 'No other client is connected.'
+  return [`Applications must be stopped or restarted for this plan: ${listOf(restart, 5)}. ${others}`]
+}
+
+/** A plan as programs and people read it. */
+export function planReport({ ledger, version, plan: planned, restart, warnings, hasWork }: Preparation) {
+  const now = new Map(layerStatuses(ledger).map(({ uri, release }) => [uri, release]))
+  return {
+    target: version.label,
+    upToDate: !hasWork,
+    layers: version.layers.map(({ uri, release }) => ({ uri, from: now.get(uri) ?? null, to: release })),
+    steps: scriptSteps(planned).map(({ layer, from, to, phase, name, script }) => ({
+      ...{ layer, from, to, phase, script: name, checksum: script.checksum },
+      transactional: script.stepwise === undefined,
+      restart: script.restart ?? [],
+    })),
+    kept: planned.kept.map(({ layer, name }) => ({ layer, script: name })),
+    checks: planned.checks.map(({ layer, name }) => ({ layer, script: name })),
+    restart: restart.length > 0,
+    warnings,
+  }
+}
+
+export type PlanReport = ReturnType<typeof planReport>

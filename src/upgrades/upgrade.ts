@@ -1,0 +1,274 @@
+import path from 'node:path'
+import type { Database } from '../database/address.js'
+import { withSession } from '../database/connect.js'
+import { execute, type AppliedScript } from '../database/executor/execute.js'
+import { ScriptFailure } from '../database/executor/failure.js'
+import {
+  foreignObjects,
+  layerStatuses,
+  newLedgerId,
+  readLayerVersions,
+  readLedger,
+  type LayerStatus,
+} from '../database/ledger.js'
+import { drainClients, refuseTransactionPooling, takeLock } from '../database/lock.js'
+import { resolveParameters } from '../database/parameters.js'
+import { describeDifference } from '../database/schema/compare.js'
+import { wipeDatabase } from '../database/scratch.js'
+import type { Session } from '../database/session.js'
+import { supervised, type LockPolicy, type Supervisor } from '../database/supervisor.js'
+import type { Dialog } from '../model/dialog.js'
+import { asRadixError, difference, refused, throwIfInterrupted } from '../model/errors.js'
+import type { Environment } from '../model/fields.js'
+import { redactor } from '../model/secrets.js'
+import type { Difference } from '../model/snapshot.js'
+import { bullets, count, listOf } from '../model/wording.js'
+import { machineUser } from '../project/machine.js'
+import { scriptSteps } from '../scripts/planner/plan.js'
+import { closingFor, openingFor } from './admission.js'
+import { checkResult, driftBefore, type SchemaResult } from './drift.js'
+import { prepare, restartWarning, type Preparation } from './preparation.js'
+import { writeProblemFile } from './problem-file.js'
+import { RunLog } from './run-log.js'
+import type { Source } from './source.js'
+
+export const DEFAULT_WAIT_MS = 600_000
+
+export interface UpgradeOptions {
+  mode: 'upgrade' | 'install' | 'downgrade'
+  parameters?: Record<string, string>
+  policy?: LockPolicy
+  /** How long to wait for another runner, and for clients to leave. */
+  waitMs?: number
+  /** For another runner alone. */
+  lockWaitMs?: number
+  /** Waits for other clients to leave before a plan that needs a restart, instead of asking. */
+  drain?: boolean
+  /** The caller has stopped the application. */
+  isStopped?: boolean
+  /** Empties a development database first. */
+  reset?: boolean
+  environment?: Environment
+  /** Objects that are no drift. */
+  ignore: readonly string[]
+  logFolder: () => string
+  dialog: Dialog
+}
+
+export interface UpgradeResult {
+  database: string
+  target: string
+  customer: string | null
+  /** False if there was nothing to do. */
+  changed: boolean
+  applied: AppliedScript[]
+  layers: LayerStatus[]
+  /** How the schema differs from the expected one now. */
+  differences: Difference[]
+  logFile: string
+}
+
+interface Attempt extends UpgradeOptions {
+  database: Database
+  source: Source
+  session: Session
+  log: RunLog
+}
+
+async function reset({ session, database, dialog }: Attempt): Promise<void> {
+  const { installation } = await readLedger(session)
+  const objects = await foreignObjects(session)
+  if (!installation && objects.length === 0) return
+  const isDevelopment =
+    (database.development === true || installation?.development === true) && !installation?.environment
+  if (!isDevelopment) {
+    throw refused(
+      'not-a-development-database',
+      `${database.label} is not a development database, so it is not reset.`,
+      'Only a database that was begun with --working, or that project.json marks with "development": true, can be.',
+    )
+  }
+  await dialog.confirm(`Reset ${database.label}?`, [
+    `Everything in it is dropped${objects.length > 0 ? `: ${listOf(objects, 5)}` : ''}.`,
+  ])
+  await wipeDatabase(session)
+}
+
+/** Everything that the operator must accept, asked once and before anything changes. */
+async function confirmRun(
+  attempt: Attempt,
+  prepared: Preparation,
+  drift: Difference[] | null,
+  signal: AbortSignal,
+): Promise<void> {
+  const { session, dialog, database, mode } = attempt
+  const { ledger, plan, version } = prepared
+  const warnings = [...prepared.warnings]
+  const objects = ledger.installation ? [] : await foreignObjects(session)
+  if (objects.length > 0)
+    warnings.push(
+      `The database is not empty, and has no radix ledger: it holds ${listOf(objects, 5)}. If it has this product already, use "radix db baseline" instead.`,
+    )
+  const isNews = drift?.length && ledger.installation && !ledger.installation.unfinished
+  if (isNews)
+    warnings.push(`The schema has drifted from what the last upgrade left: ${listOf(drift.map(describeDifference))}.`)
+  if (mode === 'downgrade' && scriptSteps(plan).length > 0)
+    warnings.push(`A downgrade can lose data. It runs ${listOf(scriptSteps(plan).map(({ name }) => name))}.`)
+  const restart = attempt.isStopped ? [] : await restartWarning(session, prepared)
+  if (!attempt.drain) warnings.push(...restart)
+  if (warnings.length > 0) await dialog.confirm(`Take ${database.name} to ${version.label}?`, warnings)
+  if (!attempt.drain || prepared.restart.length === 0) return
+  for (const warning of restart) dialog.warn(warning)
+  await drainClients(session, { waitMs: attempt.waitMs ?? DEFAULT_WAIT_MS, dialog, signal })
+}
+
+async function withProblemFile(
+  attempt: Attempt,
+  { ledger }: Preparation,
+  ledgerId: string,
+  failure: ScriptFailure,
+): Promise<ScriptFailure> {
+  const installation = {
+    id: ledger.installation?.id ?? ledgerId,
+    kit: ledger.installation?.kit ?? null,
+    environment: attempt.environment ?? ledger.installation?.environment ?? null,
+  }
+  const file = await writeProblemFile({ ...attempt, failure, installation }, path.dirname(attempt.log.file)).catch(
+    () => undefined,
+  )
+  if (file !== undefined && attempt.source.delivery && failure.code !== 'interrupted')
+    failure.hint += ` If the cause is not yours to mend, send ${file} to your vendor.`
+  return failure.with({ problemFile: file })
+}
+
+function reportSchema(result: SchemaResult, { dialog, database }: Attempt, redact: (text: string) => string): void {
+  const listed = (differences: Difference[]) => redact(bullets(differences.map(describeDifference)))
+  if (result.unexplained.length > 0) {
+    const message = `Every script was applied, but the schema of ${database.name} is not the expected one:\n${listed(result.unexplained)}`
+    throw difference(
+      'schema-differs',
+      message,
+      'Send "radix log export" to the vendor. If these objects are the site\'s own, list them under "ignore" in project.json.',
+    )
+  }
+  if (result.differences.length > 0)
+    dialog.warn(`The schema differs from the one that the vendor rehearsed:\n${listed(result.differences)}`)
+}
+
+async function run(
+  attempt: Attempt,
+  prepared: Preparation,
+  supervisor: Supervisor,
+): Promise<Pick<UpgradeResult, 'applied' | 'differences'>> {
+  const { session, database, source, dialog, log, environment } = attempt
+  const { ledger, version, plan } = prepared
+  const parameters = resolveParameters(version.layers, plan, {
+    given: attempt.parameters,
+    settings: database.parameters,
+  })
+  const expected = await source.schema(version)
+  const context = { session, supervisor, ledger, ignore: [...attempt.ignore, ...(database.ignore ?? [])] }
+  const before = source.kind === 'working' || (!expected && !ledger.installation) ? null : await driftBefore(context)
+  await confirmRun(attempt, prepared, before, supervisor.signal)
+  throwIfInterrupted(supervisor.signal)
+  for (const { layer, name } of plan.kept) dialog.progress(`${name} of ${layer} has run here already, and is kept.`)
+
+  let schema: SchemaResult | undefined
+  const closing = async () => {
+    schema = expected && (await checkResult(context, { expected, version, parameters, before }))
+    return closingFor(source, plan, schema?.update)
+  }
+  const ledgerId = newLedgerId()
+  const opening = { ...openingFor(source, ledger), environment, accepted_drift: before }
+  const applied = await execute({
+    session,
+    ledger,
+    ledgerId,
+    plan,
+    history: version.history,
+    parameters,
+    supervisor,
+    kit: source.delivery?.kit,
+    opening,
+    closing,
+    log: log.write,
+  }).catch(async (error: unknown) =>
+    Promise.reject(
+      error instanceof ScriptFailure ? await withProblemFile(attempt, prepared, ledgerId, error) : (error as Error),
+    ),
+  )
+  const redact = redactor(parameters.secrets)
+  if (schema) reportSchema(schema, attempt, redact)
+  const clean = (text: string | null) => text && redact(text)
+  return {
+    applied,
+    differences: (schema?.differences ?? []).map(({ object, expected: wanted, actual }) => ({
+      object: redact(object),
+      expected: clean(wanted),
+      actual: clean(actual),
+    })),
+  }
+}
+
+async function upgradeLocked(attempt: Attempt, signal: AbortSignal): Promise<UpgradeResult> {
+  const { session, database, source, dialog, mode, policy } = attempt
+  await refuseTransactionPooling(session)
+  await takeLock(session, { waitMs: attempt.lockWaitMs ?? attempt.waitMs ?? DEFAULT_WAIT_MS, dialog, signal })
+  if (attempt.reset) await reset(attempt)
+  const prepared = await prepare(session, { source, direction: mode === 'downgrade' ? 'downgrade' : 'upgrade' })
+  const { installation } = prepared.ledger
+  if (mode === 'install' && installation && !installation.installing)
+    throw refused(
+      'already-installed',
+      `${database.name} has an installation already. Nothing was changed.`,
+      'Use "radix db upgrade".',
+    )
+
+  const result = {
+    database: database.name,
+    target: prepared.version.label,
+    customer: source.delivery?.customer ?? installation?.customer ?? null,
+    logFile: attempt.log.file,
+  }
+  const isUnmarked = attempt.environment !== undefined && attempt.environment !== installation?.environment
+  if (!prepared.hasWork && !isUnmarked)
+    return { ...result, changed: false, applied: [], layers: layerStatuses(prepared.ledger), differences: [] }
+  const done = await supervised(session, { policy, dialog, signal }, (supervisor) => run(attempt, prepared, supervisor))
+  return {
+    ...result,
+    ...done,
+    changed: prepared.hasWork,
+    layers: layerStatuses({ layers: await readLayerVersions(session) }),
+  }
+}
+
+/** Takes one database to a source's version. The source is opened, and so verified, before the database is touched. */
+export async function upgradeDatabase(
+  database: Database,
+  openSource: () => Promise<Source>,
+  options: UpgradeOptions,
+): Promise<UpgradeResult> {
+  const log = new RunLog(options.logFolder, options.dialog)
+  const dialog = log.tee(options.dialog)
+  log.write(`${options.mode} of ${database.label}, by ${machineUser()}`)
+  try {
+    const source = await openSource()
+    source.assertUsable()
+    const result = await dialog.interruptible((signal) =>
+      withSession(database, {}, (session) => {
+        log.write(`Connected to PostgreSQL ${session.facts.version}; the target is ${source.label}`)
+        return upgradeLocked({ ...options, dialog, database, source, session, log }, signal)
+      }),
+    )
+    log.write(
+      result.changed ? `Finished: ${count(result.applied.length, 'script')} applied` : 'Finished: nothing to do',
+    )
+    return result
+  } catch (thrown) {
+    const error = asRadixError(thrown)
+    log.write(`Error (${error.code}): ${error.message}\nNext: ${error.hint}`)
+    throw error.with({ logFile: log.file })
+  } finally {
+    log.close()
+  }
+}
