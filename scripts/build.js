@@ -1,0 +1,124 @@
+/**
+ * Builds dist/: the command line as one bundle with its bytecode, the library, and the library's types.
+ * Loading hundreds of small files would take longer than most commands do.
+ */
+import { execFileSync } from 'node:child_process'
+import fs from 'node:fs'
+import { createRequire } from 'node:module'
+import path from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { Plugin } from '@oclif/core'
+import { build } from 'esbuild'
+
+const root = path.join(import.meta.dirname, '..')
+const dist = (...parts) => path.join(root, 'dist', ...parts)
+const pjson = JSON.parse(fs.readFileSync(path.join(root, 'package.json'), 'utf8'))
+const common = { absWorkingDir: root, bundle: true, platform: 'node', target: 'node20', logLevel: 'warning' }
+const entry = (contents) => ({ contents, resolveDir: root })
+
+/** Large, seldom needed, or in need of their own files: these are loaded from node_modules on use. */
+const UNBUNDLED = [
+  '@electric-sql/pglite',
+  'fast-xml-parser',
+  'inquirer',
+  'libpg-query',
+  'node-forge',
+  'nodemailer',
+  'pg-native',
+  'simple-git',
+  'typescript',
+]
+
+const commands = fs
+  .readdirSync(path.join(root, 'src', 'commands'), { recursive: true })
+  .map((file) => file.split(path.sep).join('/'))
+  .filter((file) => file.endsWith('.ts'))
+  .sort()
+  .map((file) => ({ id: file.slice(0, -3).replaceAll('/', ':'), file: `./src/commands/${file}` }))
+
+/** Lets oclif read every command's flags and help once, here, instead of at each start. */
+async function describeCommands() {
+  const target = 'dist/cli/commands.js'
+  const imports = commands.map(({ file }, index) => `import c${index} from '${file}'`)
+  const stdin = entry(
+    `${imports.join('\n')}\nexport default { ${commands.map(({ id }, index) => `'${id}': c${index}`)} }`,
+  )
+  await build({ ...common, stdin, packages: 'external', format: 'esm', outfile: target })
+  const plugin = new Plugin({
+    root,
+    isRoot: true,
+    ignoreManifest: true,
+    errorOnManifestCreate: true,
+    pjson: { ...pjson, oclif: { commands: { strategy: 'explicit', target } } },
+  })
+  await plugin.load()
+  fs.rmSync(path.join(root, target))
+  return plugin.manifest.commands
+}
+
+async function buildCommandLine() {
+  const described = await describeCommands()
+  fs.writeFileSync(dist('cli', 'commands.json'), JSON.stringify(described))
+  const { name, version, description, oclif } = pjson
+  const entries = commands.map(
+    ({ id, file }) =>
+      `'${id}': { describe: () => JSON.parse(${JSON.stringify(JSON.stringify(described[id]))}), load: () => import('${file}') }`,
+  )
+  const stdin = entry(`
+    import { main } from './src/cli/main.ts'
+    export const registry = { pjson: ${JSON.stringify({ name, version, description, oclif })}, commands: { ${entries} } }
+    export const run = (argv) => main(argv, registry)`)
+  // The zip writer reaches into archiver's engine, so the tested version of it is shipped, in a file of its own.
+  const ownArchiver = {
+    name: 'archiver',
+    setup: (bundler) => bundler.onResolve({ filter: /^archiver$/ }, () => ({ path: './archiver.cjs', external: true })),
+  }
+  await build({
+    ...common,
+    stdin: entry("export { ZipArchive } from 'archiver'"),
+    format: 'cjs',
+    outfile: dist('cli', 'archiver.cjs'),
+  })
+  const { outputFiles } = await build({
+    ...common,
+    stdin,
+    format: 'cjs',
+    write: false,
+    external: UNBUNDLED,
+    plugins: [ownArchiver],
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.url': 'bundleUrl' },
+    banner: {
+      js: "(function (module, exports, require, __filename, __dirname) { const bundleUrl = require('node:url').pathToFileURL(__filename).href;",
+    },
+    footer: { js: '})' },
+  })
+  // bin/load.js reads the bundle as Latin-1, which is quicker than UTF-8.
+  const ascii = outputFiles[0].text.replace(
+    /[^\0-\x7f]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+  fs.writeFileSync(dist('cli', 'radix.cjs'), ascii)
+  execFileSync(process.execPath, [path.join(root, 'scripts', 'warm-up.js')], { stdio: ['ignore', 'ignore', 'inherit'] })
+}
+
+async function buildLibrary() {
+  await build({
+    ...common,
+    entryPoints: ['src/index.ts'],
+    packages: 'external',
+    format: 'esm',
+    splitting: true,
+    outdir: dist('lib'),
+  })
+  const tsc = createRequire(pathToFileURL(path.join(root, 'package.json'))).resolve('typescript/bin/tsc')
+  execFileSync(
+    process.execPath,
+    [tsc, '--declaration', '--emitDeclarationOnly', '--noCheck', '--outDir', dist('types')],
+    { cwd: root, stdio: 'inherit' },
+  )
+}
+
+fs.rmSync(dist(), { recursive: true, force: true })
+await buildCommandLine()
+if (!process.argv.includes('--cli-only')) await buildLibrary()

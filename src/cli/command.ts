@@ -1,0 +1,117 @@
+import { Command, Flags, type Interfaces } from '@oclif/core'
+import type { Dialog } from '../model/dialog.js'
+import { messageOf, usage, type RadixError } from '../model/errors.js'
+import { withoutPasswords } from '../model/secrets.js'
+import type { Catalog } from '../project/catalog.js'
+import { findRepository, Project } from '../project/project.js'
+import { ask, canAsk, terminalDialog } from './terminal-dialog.js'
+
+/** What a command gives back: a document for `--json`, and lines for people. */
+export interface Outcome {
+  data: object
+  text: string | readonly string[]
+  /** For a command that has a result and has failed all the same. */
+  error?: RadixError | undefined
+}
+
+const BASE_FLAGS = {
+  project: Flags.string({
+    summary: 'The project folder (default: the enclosing repository)',
+    helpValue: 'DIR',
+    helpGroup: 'GLOBAL',
+  }),
+  json: Flags.boolean({ summary: 'Print one JSON document, errors too', helpGroup: 'GLOBAL' }),
+  yes: Flags.boolean({ char: 'y', summary: 'Accept warnings', helpGroup: 'GLOBAL' }),
+}
+
+export type FlagsOf<T extends typeof Command> = Interfaces.InferredFlags<typeof BASE_FLAGS & T['flags']>
+
+/** The base of every command. A subclass declares its arguments and flags, and implements `run`. */
+export abstract class RadixCommand<T extends typeof Command> extends Command {
+  static override baseFlags = BASE_FLAGS
+
+  protected args!: Interfaces.InferredArgs<T['args']>
+  protected flags!: FlagsOf<T>
+  /** All arguments, for a command that takes any number. */
+  protected operands: string[] = []
+  dialog!: Dialog
+  private opened?: Project
+
+  abstract override run(): Promise<Outcome>
+
+  /** Parses, runs and cleans up. Unlike oclif's own runner, it leaves printing and exiting to one place. */
+  async execute(): Promise<Outcome> {
+    const isInteractive = canAsk() && !this.argv.includes('--json')
+    await this.readInput(isInteractive)
+    this.dialog = terminalDialog({ yes: this.global.yes, isInteractive })
+    try {
+      return await this.run()
+    } finally {
+      this.opened?.close()
+    }
+  }
+
+  private get global() {
+    return this.flags as Interfaces.InferredFlags<typeof BASE_FLAGS>
+  }
+
+  get folder(): string {
+    return this.global.project ?? '.'
+  }
+
+  /** Opened on first use, so that commands that need no project never touch git. */
+  readonly project = (): Project => (this.opened ??= Project.open(this.folder))
+
+  /** Undefined outside a repository. */
+  projectIfAny(): Project | undefined {
+    return findRepository(this.folder) === undefined ? undefined : this.project()
+  }
+
+  catalog(): Promise<Catalog> {
+    return this.project().catalog()
+  }
+
+  /** On a terminal, whatever is required and missing is asked for. */
+  private async readInput(isInteractive: boolean): Promise<void> {
+    const { ctor } = this
+    for (;;) {
+      try {
+        const { args, flags, argv } = await this.parse({
+          flags: ctor.flags,
+          baseFlags: BASE_FLAGS,
+          args: ctor.args,
+          strict: ctor.strict,
+        })
+        this.args = args as typeof this.args
+        this.flags = flags as typeof this.flags
+        this.operands = argv as string[]
+        return
+      } catch (error) {
+        const flag = /Missing required flag (\S+)/.exec(messageOf(error))?.[1]
+        const [argument] = /^Missing \d+ required arg/.test(messageOf(error))
+          ? (error as { args: Interfaces.Arg<string>[] }).args
+          : []
+        const wanted =
+          argument ?? (flag === undefined ? undefined : (ctor.flags[flag] as Interfaces.OptionFlag<string>))
+        if (!wanted || !isInteractive) throw this.usageError(error)
+        const message = ('summary' in wanted ? wanted.summary : undefined) ?? wanted.description ?? wanted.name
+        const answer = await ask({
+          type: wanted.options ? 'select' : 'input',
+          message: `${message}:`,
+          choices: wanted.options,
+        })
+        if (answer === '') throw this.usageError(error)
+        this.argv.push(argument ? answer : `--${flag ?? ''}=${answer}`)
+      }
+    }
+  }
+
+  private usageError(error: unknown): RadixError {
+    // eslint-disable-next-line no-control-regex -- oclif colours its messages
+    const plain = messageOf(error).replace(/\u001b\[[\d;]*m/g, '')
+    const message = plain
+      .replace(/\s*See more help with --help|The following errors? occurred:\s*|\s*Note: --[^]*/g, '')
+      .replace(/required flag /g, 'required flag --')
+    return usage('usage', withoutPasswords(message), `See "radix ${(this.id ?? '').replaceAll(':', ' ')} --help".`)
+  }
+}

@@ -1,0 +1,55 @@
+import { Args } from '@oclif/core'
+import { RadixCommand, type Outcome } from '../../cli/command.js'
+import { textFlag } from '../../cli/flags.js'
+import { when } from '../../cli/render.js'
+import { fields, section } from '../../cli/table.js'
+import { showKit } from '../../customers/kits.js'
+import { statusTitle } from '../../model/release-status.js'
+import { notesAsText } from '../../releases/notes/formats.js'
+import { receivedNotes } from '../../site/received-kits.js'
+import { locateKit } from '../../upgrades/project-sources.js'
+
+export default class KitShow extends RadixCommand<typeof KitShow> {
+  static override summary = 'Show a kit with its layers, units and notes'
+  static override examples = ['radix kit show 3-1.2 --customer bank.example.com']
+  static override args = { kit: Args.string({ description: 'The kit', required: true }) }
+  static override flags = { customer: textFlag('Whose kit it is', 'URI') }
+
+  async run(): Promise<Outcome> {
+    const catalog = await this.catalog()
+    const found = await locateKit(catalog, this.args.kit, this.flags.customer)
+    const kit =
+      'built' in found
+        ? await showKit(this.project(), found.built.name, found.built.customer)
+        : { ...found.received, notes: await receivedNotes(catalog, found.received) }
+    const origin =
+      'created' in kit
+        ? {
+            Built: `${when(kit.created.at) ?? ''} by ${kit.created.by}`,
+            'Release status then': statusTitle(kit.releaseStatus),
+            Description: kit.description,
+          }
+        : {
+            Loaded: `${when(kit.loaded.at) ?? ''} by ${kit.loaded.by}`,
+            Status: statusTitle(kit.status),
+            Signer: kit.signer,
+          }
+    const text = [
+      ...fields({
+        Kit: kit.name,
+        Customer: kit.customer,
+        Product: kit.product,
+        Previous: kit.previous,
+        Archived: kit.archived || undefined,
+        ...origin,
+      }),
+      ...section(
+        'Layers',
+        kit.layers.map(({ uri, release }) => `${uri} ${release}`),
+      ),
+      ...section('Units', fields(kit.units)),
+      ...section('Notes', notesAsText(kit.notes).split('\n').filter(Boolean)),
+    ]
+    return { data: { kit }, text }
+  }
+}

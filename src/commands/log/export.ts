@@ -1,0 +1,33 @@
+import { RadixCommand, type Outcome } from '../../cli/command.js'
+import { databaseOf, ignoreOf } from '../../cli/database-options.js'
+import { dbFlag, envFlag, ignoreFlag, requiredFlag, switchFlag } from '../../cli/flags.js'
+import { writeOut } from '../../cli/write-out.js'
+import { toJsonText } from '../../model/format.js'
+import { problemsOf } from '../../model/upgrade-log.js'
+import { once } from '../../project/streams.js'
+import { exportDatabaseLog } from '../../upgrades/inspect.js'
+
+export default class LogExport extends RadixCommand<typeof LogExport> {
+  static override summary = "Write a database's upgrade log for the vendor"
+  static override examples = ['radix log export --db prod --out upgrade-log.json']
+  static override description =
+    "The file holds the kit, the layers' versions, timings, errors and drift. It never says how to reach the database."
+  static override flags = {
+    ...dbFlag,
+    out: requiredFlag('The file', 'FILE'),
+    'include-values': switchFlag('Do not mask row values in errors and notices'),
+    ...envFlag,
+    ...ignoreFlag,
+  }
+
+  async run(): Promise<Outcome> {
+    const { flags, dialog } = this
+    const log = await exportDatabaseLog(databaseOf(this, flags.db), {
+      includeValues: flags['include-values'],
+      environment: flags.env,
+      ignore: ignoreOf(this, flags),
+      dialog,
+    })
+    return writeOut(once(toJsonText(log)), flags, { customer: log.customer, kit: log.kit, problems: problemsOf(log) })
+  }
+}

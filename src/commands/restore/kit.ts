@@ -1,0 +1,18 @@
+import { Args } from '@oclif/core'
+import { RadixCommand, type Outcome } from '../../cli/command.js'
+import { moveReceivedKit } from '../../releases/archive.js'
+
+export default class RestoreKit extends RadixCommand<typeof RestoreKit> {
+  static override summary = 'Restore a kit that was received'
+  static override examples = ['radix restore kit 1-1.0']
+  static override args = { kit: Args.string({ description: 'The kit', required: true }) }
+
+  async run(): Promise<Outcome> {
+    const result = await moveReceivedKit(
+      this.project(),
+      { reference: this.args.kit, direction: 'restore' },
+      this.dialog,
+    )
+    return { data: result, text: `Restored kit ${result.kit}.` }
+  }
+}

@@ -1,0 +1,2 @@
+select prefix from document_sequence s
+where last_number <> (select count(*) from document where number like s.prefix || '-%');

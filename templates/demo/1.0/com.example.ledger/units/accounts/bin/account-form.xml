@@ -1,0 +1,4 @@
+<form name="account">
+  <field name="iban" />
+  <field name="holder" />
+</form>

@@ -1,0 +1,1 @@
+alter table account drop column currency;
