@@ -37,7 +37,7 @@ export function completions(typed: readonly string[], commands: readonly Command
   const pending = flags.find((flag) => `--${flag.name}` === before.at(-1))
   const position = before.slice(command?.id.split(':').length).filter((word) => !word.startsWith('-')).length
   const choices = Object.values(command?.args ?? {})[position]?.options ?? []
-  const candidates =
+  const candidates: readonly string[] =
     pending?.type === 'option'
       ? (pending.options ?? [])
       : partial.startsWith('-')

@@ -1,4 +1,4 @@
-import { unattended, type Dialog } from '../model/dialog.js'
+import { accepting, declining, type Dialog } from '../model/dialog.js'
 import { asRadixError } from '../model/errors.js'
 import { Project } from '../project/project.js'
 import { RunLog } from '../upgrades/run-log.js'
@@ -8,16 +8,17 @@ import { optional, parseLegacyArguments, required, type LegacyArguments } from '
 
 function answering(found: LegacyArguments, dialog: Dialog): Dialog {
   const password = optional(found, 'KEY_STORE_PWD')
-  const accept: Dialog['confirm'] = (_question, warnings) => Promise.resolve(warnings.forEach(dialog.warn))
   const decline: Dialog['confirm'] = (question, warnings) =>
-    unattended({ acceptWarnings: false })
-      .confirm(question, warnings)
-      .catch((error: unknown) =>
-        Promise.reject(Object.assign(asRadixError(error), { hint: 'Nothing was changed, as QUESTION_NO_ALL asks.' })),
-      )
+    declining(question, warnings).catch((error: unknown) =>
+      Promise.reject(Object.assign(asRadixError(error), { hint: 'Nothing was changed, as QUESTION_NO_ALL asks.' })),
+    )
   return {
     ...dialog,
-    confirm: found.has('QUESTION_YES_ALL') ? accept : found.has('QUESTION_NO_ALL') ? decline : dialog.confirm,
+    confirm: found.has('QUESTION_YES_ALL')
+      ? accepting(dialog.warn)
+      : found.has('QUESTION_NO_ALL')
+        ? decline
+        : dialog.confirm,
     password: password === undefined ? dialog.password : () => Promise.resolve(password),
   }
 }

@@ -27,7 +27,7 @@ export async function ask<T = string>({ type, message, choices }: Question): Pro
       ...(type === 'confirm' && { default: false }),
       ...(choices && { choices }),
     }
-    return (await prompt<{ answer: unknown }>([question as never])).answer as T
+    return (await prompt<{ answer: unknown }>([question])).answer as T
   } catch {
     throw failed('interrupted', 'Interrupted. Nothing was changed.', 'Run the command again.')
   }
@@ -62,7 +62,7 @@ export interface Manner {
 }
 
 export function terminalDialog({ yes, isInteractive }: Manner): Dialog {
-  const silent = unattended({ acceptWarnings: false })
+  const silent = unattended()
   const warn = (text: string) => say(text, `${paint('yellow', 'Warning:')} `)
   return {
     progress: (text) => say(text),

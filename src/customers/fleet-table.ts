@@ -59,11 +59,11 @@ export function releaseOfKit(kit: string | null): string | undefined {
 /** The customers who are on one of the releases, as far as is known: without a log, the last kit counts. */
 export async function customersOn(catalog: Catalog, releases: readonly string[]): Promise<string[]> {
   return (await fleetTable(catalog)).flatMap((row) => {
-    const places =
+    const places: Record<string, string | null> =
       (row.testKit ?? row.productionKit)
         ? { test: row.testKit, production: row.productionKit }
         : { 'last kit': row.lastKit }
-    const matching = Object.entries(places).filter(([, kit]) => releases.includes(releaseOfKit(kit ?? null) ?? ''))
+    const matching = Object.entries(places).filter(([, kit]) => releases.includes(releaseOfKit(kit) ?? ''))
     return matching.length > 0
       ? `${row.uri} (${matching.map(([place, kit]) => `${place}: ${kit ?? ''}`).join(', ')})`
       : []

@@ -164,7 +164,7 @@ function isAlive(pid: number): boolean {
 async function lockFolder(folder: string): Promise<() => void> {
   const locks = `${folder}.lock`
   const own = path.join(locks, path.basename(partialName(String(process.pid))).slice(1))
-  for (const deadline = Date.now() + LOCK_WAIT_MS; ; await sleep(50 + Math.random() * 200)) {
+  for (const deadline = Date.now() + LOCK_WAIT_MS; ;) {
     fs.mkdirSync(locks, { recursive: true })
     fs.writeFileSync(own, '')
     const others = fs.readdirSync(locks).filter((name) => name !== path.basename(own))
@@ -180,6 +180,7 @@ async function lockFolder(folder: string): Promise<() => void> {
         `The embedded database ${folder} is in use by process ${holder}.`,
         'Run the command again when that process has ended.',
       )
+    await sleep(50 + Math.random() * 200)
   }
 }
 

@@ -57,7 +57,7 @@ export async function readForeignLedger(
   const name = tableName ?? table
   const found = await session.rows<{ schema: string; name: string }>(
     `select n.nspname as schema, c.relname as name from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace
-     where c.relkind = 'r' and $1 in (c.relname, n.nspname || '.' || c.relname) order by pg_catalog.pg_table_is_visible(c.oid) desc`,
+     where c.relkind = 'r' and $1::text in (c.relname::text, n.nspname || '.' || c.relname) order by pg_catalog.pg_table_is_visible(c.oid) desc`,
     [name],
   )
   if (!found[0])

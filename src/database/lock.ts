@@ -34,7 +34,7 @@ async function waitFor(
   const start = Date.now()
   let announced = ''
   try {
-    for (let found; (found = await obstacles()); await sleep(Math.min(1000, POLL_MS + (Date.now() - start) / 20))) {
+    for (let found; (found = await obstacles());) {
       throwIfInterrupted(signal)
       if (Date.now() - start >= waitMs) return found
       const pids = found.map((text) => text.split(' (')[0]).join()
@@ -42,6 +42,7 @@ async function waitFor(
         dialog.progress(`Waiting up to ${duration(waitMs)} for ${what}: ${listOf(found)}`)
       announced = pids
       dialog.activity(`Waiting for ${what}, ${duration(Date.now() - start)}`)
+      await sleep(Math.min(1000, POLL_MS + (Date.now() - start) / 20))
     }
     return undefined
   } finally {

@@ -15,7 +15,7 @@ export interface Dialog {
   interruptible: <T>(work: (signal: AbortSignal) => Promise<T>) => Promise<T>
 }
 
-export function unconfirmed(question: string, warnings: string[]): RadixError {
+function unconfirmed(question: string, warnings: string[]): RadixError {
   return refused(
     'confirmation-needed',
     [`This needs confirmation: ${question}`, ...warnings.map((warning) => `  - ${warning}`)].join('\n'),
@@ -25,14 +25,26 @@ export function unconfirmed(question: string, warnings: string[]): RadixError {
 
 export const ignore = (): void => undefined
 
-/** For callers with nobody to ask: says nothing, and accepts warnings only if told to. */
-export function unattended(options: { acceptWarnings: boolean; signal?: AbortSignal }): Dialog {
+/** A `confirm` that passes the warnings on and accepts them. */
+export function accepting(warn: Dialog['warn']): Dialog['confirm'] {
+  return (_question, warnings) => {
+    warnings.forEach(warn)
+    return Promise.resolve()
+  }
+}
+
+export const declining: Dialog['confirm'] = (question, warnings) => Promise.reject(unconfirmed(question, warnings))
+
+/** For callers with nobody to ask: passes messages on, if at all, and accepts warnings only if told to. */
+export function unattended(
+  options: { acceptWarnings?: boolean; signal?: AbortSignal; say?: Dialog['warn'] } = {},
+): Dialog {
+  const { say = ignore } = options
   return {
-    progress: ignore,
+    progress: say,
     activity: ignore,
-    warn: ignore,
-    confirm: (question, warnings) =>
-      options.acceptWarnings ? Promise.resolve() : Promise.reject(unconfirmed(question, warnings)),
+    warn: say,
+    confirm: options.acceptWarnings ? accepting(say) : declining,
     password({ variable, what }) {
       const value = process.env[variable]
       return value

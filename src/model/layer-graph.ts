@@ -17,11 +17,16 @@ export function findLayer<T extends LayerNode>(layers: readonly T[], uri: string
   )
 }
 
-/** Bases before the layers built on them, otherwise by URI. Refuses cycles and unknown bases. */
+/**
+ * By height above the lowest layers, then by URI: bases come first, and adding a layer never reorders the others.
+ * Refuses cycles and unknown bases.
+ */
 export function sortLayers<T extends LayerNode>(layers: readonly T[]): T[] {
-  const sorted = new Set<T>()
-  const visit = (layer: T, path: string[]) => {
-    if (sorted.has(layer)) return
+  const heights = new Map<T, number>()
+  const heightOf = (layer: T, path: string[]): number => {
+    const known = heights.get(layer)
+    if (known !== undefined) return known
+    let height = 0
     if (path.includes(layer.uri)) {
       const cycle = [...path.slice(path.indexOf(layer.uri)), layer.uri].join(' → ')
       throw refused(
@@ -30,7 +35,7 @@ export function sortLayers<T extends LayerNode>(layers: readonly T[]): T[] {
         'Remove one of these bases from its layer.json.',
       )
     }
-    for (const uri of layer.bases.toSorted(compareText)) {
+    for (const uri of layer.bases) {
       const base = layers.find((candidate) => candidate.uri === uri)
       if (!base) {
         throw failed(
@@ -39,12 +44,13 @@ export function sortLayers<T extends LayerNode>(layers: readonly T[]): T[] {
           'Correct the base, or add that layer first ("radix layer add", or "radix kit develop" for a vendor\'s).',
         )
       }
-      visit(base, [...path, layer.uri])
+      height = Math.max(height, heightOf(base, [...path, layer.uri]) + 1)
     }
-    sorted.add(layer)
+    heights.set(layer, height)
+    return height
   }
-  for (const layer of layers.toSorted((a, b) => compareText(a.uri, b.uri))) visit(layer, [])
-  return [...sorted]
+  for (const layer of layers) heightOf(layer, [])
+  return layers.toSorted((a, b) => heightOf(a, []) - heightOf(b, []) || compareText(a.uri, b.uri))
 }
 
 /** A layer with everything beneath it, in the order given. */

@@ -1,4 +1,5 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process'
+import type { Socket } from 'node:net'
 import { remember } from '../model/collections.js'
 import { failed } from '../model/errors.js'
 import type { Git } from './git.js'
@@ -41,6 +42,7 @@ class Batch {
   ask(name: string): Promise<GitObject | undefined> {
     if (name.includes('\n')) return Promise.resolve(undefined)
     const child = (this.child ??= this.start())
+    if (this.requests.size === 0) this.hold(true)
     if (this.unsent === '') {
       process.nextTick(() => {
         child.stdin.write(this.unsent)
@@ -52,8 +54,17 @@ class Batch {
   }
 
   close(): void {
+    // Work that was abandoned may still be reading. git then ends with this process.
+    if (this.requests.size > 0) return
     this.child?.stdin.end()
     this.child = undefined
+  }
+
+  /** Only a request that is waiting for its answer keeps the process alive. */
+  private hold(isHeld: boolean): void {
+    const { child } = this
+    for (const handle of child ? [child, child.stdin, child.stdout, child.stderr] : [])
+      (handle as Socket)[isHeld ? 'ref' : 'unref']()
   }
 
   private start(): ChildProcessWithoutNullStreams {
@@ -99,6 +110,7 @@ class Batch {
     this.current = undefined
     this.requests.get(this.answered)?.resolve(object)
     this.requests.delete(this.answered++)
+    if (this.requests.size === 0) this.hold(false)
   }
 }
 

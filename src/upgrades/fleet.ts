@@ -1,5 +1,5 @@
 import { isDatabaseUrl, resolveDatabase, type Database } from '../database/address.js'
-import { ignore, unconfirmed, type Dialog } from '../model/dialog.js'
+import { accepting, declining, ignore, type Dialog } from '../model/dialog.js'
 import { asRadixError, failed, usage, type RadixError } from '../model/errors.js'
 import { listOf } from '../model/wording.js'
 import { readInput } from '../project/disk.js'
@@ -105,10 +105,7 @@ export async function upgradeFleet(
           activity: (activity) => update({ activity }),
           interruptible: (work) => work(signal),
         },
-        confirm: (question, warnings) =>
-          options.acceptWarnings
-            ? Promise.resolve(warnings.forEach(warn))
-            : Promise.reject(unconfirmed(question, warnings)),
+        confirm: options.acceptWarnings ? accepting(warn) : declining,
       }
       const start = Date.now()
       update({ state: 'running' })

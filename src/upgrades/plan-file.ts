@@ -50,7 +50,9 @@ export async function* planFile(
   const { database, source } = target
   source.assertUsable()
   const output = new PassThrough()
-  const write = async (text: string) => void (output.write(text) || (await once(output, 'drain')))
+  const write = async (text: string) => {
+    if (!output.write(text)) await once(output, 'drain')
+  }
   const writing = withSession(database, { readOnly: true }, async (session) => {
     const prepared = await prepare(session, target)
     const { ledger, plan, version } = prepared

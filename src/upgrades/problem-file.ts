@@ -63,7 +63,7 @@ function logFromMemory({ failure, source, session, installation }: Incident): Up
 /** Writes the file that a customer sends to the vendor, and returns its path. */
 export async function writeProblemFile(incident: Incident, folder: string): Promise<string> {
   const { failure, session, database } = incident
-  const read = (from: Session) => exportLog(from, { ignore: [], dialog: unattended({ acceptWarnings: false }) })
+  const read = (from: Session) => exportLog(from, { ignore: [], dialog: unattended() })
   const fromLedger = () =>
     read(session).catch((error: unknown) =>
       database.kind === 'server' ? withSession(database, {}, read) : Promise.reject(error as Error),

@@ -143,7 +143,7 @@ async function recordAnew(run: Run, sql: string): Promise<boolean> {
   try {
     await takeLock(session, {
       waitMs: 3000,
-      dialog: unattended({ acceptWarnings: false }),
+      dialog: unattended(),
       signal: new AbortController().signal,
     })
     if ((await readLedger(session)).lastId !== run.writer.lastId) return false

@@ -61,6 +61,7 @@ interface XmlNode {
 }
 
 async function fromXml(text: string, name: string): Promise<ParsedNotes> {
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- the validator's successor is a package of its own
   const { XMLParser, XMLValidator } = await import('fast-xml-parser')
   const malformed = (what: string) =>
     failed(
@@ -68,7 +69,6 @@ async function fromXml(text: string, name: string): Promise<ParsedNotes> {
       `${name} ${what}.`,
       'Correct the file. "radix release notes export --format xml" shows the form.',
     )
-  // eslint-disable-next-line @typescript-eslint/no-deprecated -- its successor is a package of its own
   const validity = XMLValidator.validate(text.trimStart())
   if (validity !== true) throw malformed(`is not well-formed XML at line ${validity.err.line}: ${validity.err.msg}`)
   if (text.includes('<!ENTITY')) throw malformed('declares entities, which radix does not read')

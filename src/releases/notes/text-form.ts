@@ -32,7 +32,9 @@ export function formatLine(note: Note): string {
   const short = [mark, issue && `(${issue})`, component && `${component}.`, text].filter(Boolean).join(' ')
   const read = parseLine(short)
   // Where the short form would be read differently, the empty parts are spelled out.
-  return read?.issue === issue && read.component === component ? short : `${mark} (${issue}) ${component}. ${text}`
+  return read?.issue === issue && read.component === component && read.text === text
+    ? short
+    : `${mark} (${issue}) ${component}. ${text}`
 }
 
 /** Reads a text line by line. `read` returns null for a line that is understood but is no entry. */

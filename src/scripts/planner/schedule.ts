@@ -97,15 +97,14 @@ export function schedule(tracks: Track[], warnings: Set<string>): Step[] {
 
   const steps: Step[] = []
   const open = (cursor: Cursor) => {
-    if (cursor.isOpen) return
-    cursor.isOpen = true
     for (const upper of uppersOf(cursor)) {
       if (!upper.needs[upper.made]?.has(cursor)) continue
       // A layer's first package does not open while its bases are still in the time before the layer existed.
       const before = moveOf(upper).basesBefore?.[cursor.layer]
       if (before === undefined || compareReleases(positionAfter(cursor, cursor.made), before) >= 0) open(upper)
     }
-    steps.push(...moveOf(cursor).pre)
+    if (!cursor.isOpen) steps.push(...moveOf(cursor).pre)
+    cursor.isOpen = true
   }
 
   for (let pending; (pending = cursors.filter((cursor) => cursor.made < cursor.moves.length)).length > 0;) {

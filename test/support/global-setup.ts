@@ -1,0 +1,25 @@
+import { execFileSync } from 'node:child_process'
+import fs from 'node:fs'
+import os from 'node:os'
+import path from 'node:path'
+import { BIN, CORE, PASSWORD, TOP } from './names.js'
+import { startServer } from './server.js'
+
+/** One server, one cache and one vendor's keystore serve all tests. */
+export default async function setup({ provide }) {
+  const folder = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'radix-test-')))
+  const server = process.env.RADIX_TEST_DATABASE_URL
+    ? undefined
+    : await startServer({ settings: { fsync: 'off', max_prepared_transactions: 5 } })
+  const env = { ...process.env, RADIX_KEYSTORE: path.join(folder, 'keystore'), RADIX_KEYSTORE_PASSWORD: PASSWORD }
+  for (const layer of [CORE, TOP]) {
+    execFileSync(process.execPath, [BIN, 'key', 'generate', layer], { env })
+    execFileSync(process.execPath, [BIN, 'key', 'export', layer, '--out', path.join(folder, `${layer}.cer`)], { env })
+  }
+  provide('folder', folder)
+  provide('server', process.env.RADIX_TEST_DATABASE_URL ?? server.url)
+  return async () => {
+    await server?.remove()
+    fs.rmSync(folder, { recursive: true, force: true })
+  }
+}

@@ -1,0 +1,9 @@
+import path from 'node:path'
+
+export const ROOT = path.join(import.meta.dirname, '..', '..')
+export const BIN = path.join(ROOT, 'bin', 'run.js')
+export const CORE = 'com.acme.core'
+export const TOP = 'com.acme.bank'
+export const BANK = 'bank.example.com'
+export const PASSWORD = 'kéy st0re;"pass'
+export const SEED = Number(process.env.RADIX_TEST_SEED ?? 20261220)

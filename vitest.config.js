@@ -1,0 +1,19 @@
+import { defineConfig } from 'vitest/config'
+
+const shared = {
+  globalSetup: 'test/support/global-setup.ts',
+  setupFiles: 'test/support/setup.ts',
+  testTimeout: 180_000,
+  hookTimeout: 180_000,
+}
+
+export default defineConfig({
+  test: {
+    // Most of the time goes into waiting for processes and servers.
+    maxWorkers: 3,
+    projects: [
+      { test: { ...shared, name: 'main', include: ['test/**/*.test.ts'], exclude: ['test/tools/**'] } },
+      { test: { ...shared, name: 'tools', include: ['test/tools/*.test.ts'] } },
+    ],
+  },
+})
