@@ -84,10 +84,13 @@ async function buildCommandLine() {
     stdin,
     format: 'cjs',
     write: false,
+    minifyWhitespace: true,
+    minifySyntax: true,
     external: UNBUNDLED,
     plugins: [ownArchiver],
     supported: { 'dynamic-import': false },
-    define: { 'import.meta.url': 'bundleUrl' },
+    // Where there is no navigator, as in Node 20, pg loads all of fetch to find out where it is running.
+    define: { 'import.meta.url': 'bundleUrl', navigator: '{"userAgent":"Node.js"}' },
     banner: {
       js: "(function (module, exports, require, __filename, __dirname) { const bundleUrl = require('node:url').pathToFileURL(__filename).href;",
     },

@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { createRequire } from 'node:module'
 import path from 'node:path'
 import { Duplex } from 'node:stream'
-import { setTimeout as sleep } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import type { Extensions, PGlite, PGliteOptions } from '@electric-sql/pglite'
 import pg from 'pg'
 import { codeOf, failed, refused } from '../model/errors.js'
@@ -103,6 +103,8 @@ class Socket extends Duplex {
 
   private async exchange(message: Buffer): Promise<void> {
     const TERMINATE = 0x58
+    // The server runs on this thread, so signals, timers and output get their turn first.
+    await nextTurn()
     // The server is logged in already, so the start-up message gets "authenticated" and "ready" from here.
     const answer = !this.hasStarted
       ? Buffer.from('R\0\0\0\x08\0\0\0\0Z\0\0\0\x05I')
@@ -110,8 +112,7 @@ class Socket extends Duplex {
         ? undefined
         : Buffer.from(await this.server.execProtocolRaw(message))
     this.hasStarted = true
-    // Waiting a turn lets signals and timers in between statements.
-    if (answer?.length) setImmediate(() => this.push(answer))
+    if (answer?.length) this.push(answer)
   }
 }
 

@@ -43,6 +43,8 @@ interface EngineEntry {
 }
 
 const deflate = promisify(zlib.deflateRaw)
+/** A tiny file gains little from compression, and is read several times faster without. */
+const STORED_BYTES = 1024
 /** Below this size, handing the work to another thread costs more than the work. */
 const ON_THIS_THREAD = 4096
 const BATCH_BYTES = 256 * 1024
@@ -56,7 +58,11 @@ function zlibOptions({ weak }: Compression): zlib.ZlibOptions {
 export async function pack(content: Buffer, compression: Compression): Promise<PackedFile> {
   const options = { ...zlibOptions(compression), chunkSize: Math.max(1024, content.length + 512) }
   const deflated =
-    content.length < ON_THIS_THREAD ? zlib.deflateRawSync(content, options) : await deflate(content, options)
+    content.length < STORED_BYTES
+      ? content
+      : content.length < ON_THIS_THREAD
+        ? zlib.deflateRawSync(content, options)
+        : await deflate(content, options)
   const isDeflated = deflated.length < content.length
   return {
     data: isDeflated ? deflated : content,

@@ -1,6 +1,6 @@
 import { failed, messageOf } from '../model/errors.js'
 import { oneLine } from '../model/wording.js'
-import type { Git } from './git.js'
+import { SMALL_FOOTPRINT, type Git } from './git.js'
 
 export type FileSource =
   | { text: string | Buffer }
@@ -50,15 +50,10 @@ export async function writeCommit(
     // Resetting the branch to nothing keeps fast-import from creating the ref.
     yield `\nget-mark :1\nreset ${STAGING_REF}\n\ndone\n`
   }
-  const settings = [
-    '-c',
-    'core.ignoreCase=false',
-    '-c',
-    'core.packedGitLimit=64m',
-    '-c',
-    'core.packedGitWindowSize=16m',
-  ]
-  return git.plumb([...settings, 'fast-import', '--quiet', '--big-file-threshold=4m'], { input: commands() })
+  return git.plumb(
+    [...SMALL_FOOTPRINT, '-c', 'core.ignoreCase=false', 'fast-import', '--quiet', '--big-file-threshold=4m'],
+    { input: commands() },
+  )
 }
 
 /** Moves all refs or none. Returns false if one of them was not where it was expected. */

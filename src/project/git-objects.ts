@@ -2,7 +2,7 @@ import type { ChildProcessWithoutNullStreams } from 'node:child_process'
 import type { Socket } from 'node:net'
 import { remember } from '../model/collections.js'
 import { failed } from '../model/errors.js'
-import type { Git } from './git.js'
+import { SMALL_FOOTPRINT, type Git } from './git.js'
 
 export interface GitObject {
   id: string
@@ -68,7 +68,7 @@ class Batch {
   }
 
   private start(): ChildProcessWithoutNullStreams {
-    const args = ['cat-file', this.mode]
+    const args = [...SMALL_FOOTPRINT, 'cat-file', this.mode]
     // Detached, so that Ctrl-C reaches radix alone, which may still need to read while it cleans up.
     const child = this.git.spawn(args, { detached: true })
     child.stdout.on('data', (chunk: Buffer) => this.receive(chunk))
@@ -152,18 +152,7 @@ export class ObjectStore {
   /** A file's content in bounded memory. */
   async *stream(name: string, size?: number): AsyncGenerator<Buffer> {
     if ((size ?? (await this.describe(name)).size) <= LARGE_FILE) yield await this.read(name)
-    else
-      yield* this.git.stream([
-        '-c',
-        'core.bigFileThreshold=4m',
-        '-c',
-        'core.packedGitLimit=64m',
-        '-c',
-        'core.packedGitWindowSize=16m',
-        'cat-file',
-        'blob',
-        name,
-      ])
+    else yield* this.git.stream([...SMALL_FOOTPRINT, 'cat-file', 'blob', name])
   }
 
   /** The entries of a tree, given by its id. */

@@ -15,6 +15,14 @@ export interface PlumbingOptions {
   detached?: boolean
 }
 
+/** Options that keep git from mapping whole packs, or loading large files, into memory. */
+export const SMALL_FOOTPRINT = [
+  'bigFileThreshold=4m',
+  'packedGitLimit=64m',
+  'packedGitWindowSize=16m',
+  'deltaBaseCacheLimit=32m',
+].flatMap((setting) => ['-c', `core.${setting}`])
+
 export interface Identity {
   name: string
   email: string

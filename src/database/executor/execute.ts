@@ -154,12 +154,14 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     const title = `[${applied.length + 1}/${total}] ${describePlace(step)}, ${step.phase}: ${step.name}`
     const script = new ScriptRun(run, step, arrivals)
     supervisor.begin(title)
-    run.log(`Starting ${title}`)
+    // Writing to the terminal and the log waits until the server has its next script to work on.
+    setImmediate(() => run.log(`Starting ${title}`))
     await file?.write(stepHeading(step))
     const work = () => attend(run, step, applied.length, script)
     await (observer ? observer.around(step, work) : work())
     applied.push({ layer: step.layer, phase: step.phase, script: step.name, durationMs: script.elapsedMs })
-    if (!file) supervisor.dialog.progress(`${title} (${duration(script.elapsedMs)})`)
+    const done = `${title} (${duration(script.elapsedMs)})`
+    if (!file) setImmediate(() => supervisor.dialog.progress(done))
   }
   for (const step of plan.checks) {
     supervisor.begin(`Checking ${step.layer}: ${step.name}`)

@@ -1,6 +1,7 @@
 import { reachable } from '../../model/collections.js'
 import type { Outside } from '../../scripts/outside-transaction.js'
 import { mentionsCommit, withoutProse } from '../../scripts/parser.js'
+import { literal } from '../../scripts/quoting.js'
 import type { InFlight } from '../ledger.js'
 import type { Session } from '../session.js'
 
@@ -27,18 +28,14 @@ interface Index {
   valid: boolean
 }
 
-function indexes(session: Session, condition: string, values: unknown[] = []): Promise<Index[]> {
-  return session.rows<Index>(
-    `select c.oid::text, c.relname as name, c.oid::regclass::text as sql, i.indisvalid as valid
-     from pg_catalog.pg_index i join pg_catalog.pg_class c on c.oid = i.indexrelid
-     where c.relkind = 'i' and ${condition}
-       and not exists (select from pg_catalog.pg_stat_progress_create_index p where p.index_relid = c.oid)`,
-    values,
-  )
+function indexes(session: Session, condition: string): Promise<Index[]> {
+  return session.rows<Index>(`
+    select c.oid::text, c.relname as name, c.oid::regclass::text as sql, i.indisvalid as valid
+    from pg_catalog.pg_index i join pg_catalog.pg_class c on c.oid = i.indexrelid where c.relkind = 'i' and ${condition}`)
 }
 
 const indexesOn = (session: Session, table: string | undefined) =>
-  indexes(session, 'i.indrelid = pg_catalog.to_regclass($1)', [table])
+  indexes(session, `i.indrelid = pg_catalog.to_regclass(${literal(table)})`)
 const reindexLeftovers = (session: Session) =>
   indexes(
     session,
@@ -46,8 +43,16 @@ const reindexLeftovers = (session: Session) =>
   )
 const oids = (found: Index[]) => found.map((index) => index.oid)
 
-async function dropAll({ mend }: Context, found: Index[]): Promise<'not-done'> {
-  for (const index of found) await mend(`drop index concurrently ${index.sql}`)
+/** An invalid index that another session is still building is no leftover. */
+async function dropAll({ session, mend }: Context, found: Index[]): Promise<'not-done'> {
+  for (const index of found) {
+    const building = await column(
+      session,
+      'select pid as value from pg_catalog.pg_stat_progress_create_index where index_relid = $1',
+      index.oid,
+    )
+    if (building.length === 0) await mend(`drop index concurrently ${index.sql}`)
+  }
   return 'not-done'
 }
 

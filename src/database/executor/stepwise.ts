@@ -25,6 +25,8 @@ export class StepwiseScript {
   private readonly memory = new SessionMemory()
   private progress: Progress
   private prefixBefore = ''
+  /** Progress past a statement outside a transaction. At the script's end, its log row stands in for this. */
+  private unnoted?: Progress
   /** The script's open block. `isBegun` is false until its BEGIN has been put into the batch. */
   private block?: { begin: Statement; isBegun: boolean; isReadOnly: boolean }
 
@@ -48,8 +50,13 @@ export class StepwiseScript {
   /** `isRetry` says that this session has already run the statements that are done, so its settings are in force. */
   async runStatements(statements: AsyncIterable<Statement>, { isRetry }: { isRetry: boolean }): Promise<void> {
     const resumeAt = this.progress.statements
-    if (!isRetry) await this.batch.own(...openingSql(this.run)).send()
+    if (!isRetry) this.batch.own(...openingSql(this.run))
+    // Most such scripts are one concurrent index build, whose first note can carry the opening along.
+    const startsWithNote =
+      this.step.script.outside?.[0]?.statement === 0 && !this.run.progress.has(progressKeyOf(this.step))
+    if (!startsWithNote || this.run.defaults.length > 0) await this.batch.send()
     for await (const statement of statements) {
+      if (this.unnoted) await this.note(this.unnoted, this.guard({ on: true }))
       const role = roleOf(statement)
       if (statement.index === resumeAt && !isRetry) await this.memory.restore(this.batch)
       this.memory.observe(statement, role, { isPast: statement.index < resumeAt && !isRetry })
@@ -129,15 +136,18 @@ export class StepwiseScript {
       line: statement.line,
       before: before ?? [],
     }
-    await this.note({
+    // The note need not wait for the disk: the write-ahead log is in order, so nothing of the statement outlives it.
+    const unhurried = kind === 'opaque' ? [] : ['set local synchronous_commit = off']
+    const started = {
       ...this.progress,
       statements: statement.index,
       prefix: this.prefixBefore,
       in_flight: flight,
       settled: null,
-    })
+    }
+    await this.note(started, [...this.guard({ on: kind === 'repeatable' }), ...unhurried])
     try {
-      await this.unguarded(statement, { keepsGuard: kind === 'repeatable' })
+      await this.batch.add(statement).send()
     } catch (error) {
       if (!(error instanceof ScriptFault)) throw error
       const hasStarted = typeof error.reason !== 'string'
@@ -146,15 +156,12 @@ export class StepwiseScript {
       if (!error.isConnectionLost) await this.note({ ...this.progress, in_flight: outcome }).catch(() => undefined)
       throw error
     }
-    await this.note(this.after(statement))
+    this.unnoted = this.after(statement)
   }
 
   /** Concurrent builds wait for old transactions without blocking anyone, and a timeout would only waste their work. */
-  private async unguarded(statement: Statement, { keepsGuard }: { keepsGuard: boolean }): Promise<void> {
-    const isLifted = !keepsGuard && !this.memory.hasOwnLockTimeout
-    if (isLifted) await this.batch.own(...guardSql(this.run, { on: false })).send()
-    await this.batch.add(statement).send()
-    if (isLifted) await this.batch.own(...guardSql(this.run, { on: true })).send()
+  private guard({ on }: { on: boolean }): string[] {
+    return this.memory.hasOwnLockTimeout ? [] : guardSql(this.run, { on })
   }
 
   /** Finds out what became of the statement at which an earlier run was interrupted. */
@@ -172,9 +179,11 @@ export class StepwiseScript {
   }
 
   private recovery(statement: Statement) {
-    const mend = (text: string) => {
+    const mend = async (text: string) => {
       this.run.log(`recovery: ${text}`)
-      return this.unguarded({ ...statement, text, variables: [] }, { keepsGuard: false })
+      await this.batch.own(...this.guard({ on: false })).send()
+      await this.batch.add({ ...statement, text, variables: [] }).send()
+      await this.batch.own(...this.guard({ on: true })).send()
     }
     return { session: this.run.session, mend }
   }
@@ -196,11 +205,12 @@ export class StepwiseScript {
       .own(...closingSql(this.run), ...asRadix, ...keepLockSql(this.run), progressSql(progress), 'commit')
       .send()
     this.progress = progress
+    this.unnoted = undefined
     this.run.progress.set(progressKeyOf(this.step), progress)
   }
 
-  private note(progress: Progress): Promise<void> {
-    this.batch.own('begin read write')
+  private note(progress: Progress, settings: string[] = []): Promise<void> {
+    this.batch.own('begin read write', ...settings)
     return this.commit(progress)
   }
 }
