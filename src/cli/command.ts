@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util'
 import { Command, Flags, type Interfaces } from '@oclif/core'
 import type { Dialog } from '../model/dialog.js'
 import { messageOf, usage, type RadixError } from '../model/errors.js'
@@ -87,29 +88,28 @@ export abstract class RadixCommand<T extends typeof Command> extends Command {
         this.operands = argv as string[]
         return
       } catch (error) {
-        const flag = /Missing required flag (\S+)/.exec(messageOf(error))?.[1]
-        const [argument] = /^Missing \d+ required arg/.test(messageOf(error))
+        const complaint = stripVTControlCharacters(messageOf(error))
+        const flag = /Missing required flag (\S+)/.exec(complaint)?.[1]
+        const [argument] = /^Missing \d+ required arg/.test(complaint)
           ? (error as { args: Interfaces.Arg<string>[] }).args
           : []
         const wanted =
           argument ?? (flag === undefined ? undefined : (ctor.flags[flag] as Interfaces.OptionFlag<string>))
-        if (!wanted || !isInteractive) throw this.usageError(error)
+        if (!wanted || !isInteractive) throw this.usageError(complaint)
         const message = ('summary' in wanted ? wanted.summary : undefined) ?? wanted.description ?? wanted.name
         const answer = await ask({
           type: wanted.options ? 'select' : 'input',
           message: `${message}:`,
           choices: wanted.options,
         })
-        if (answer === '') throw this.usageError(error)
+        if (answer === '') throw this.usageError(complaint)
         this.argv.push(argument ? answer : `--${flag ?? ''}=${answer}`)
       }
     }
   }
 
-  private usageError(error: unknown): RadixError {
-    // eslint-disable-next-line no-control-regex -- oclif colours its messages
-    const plain = messageOf(error).replace(/\u001b\[[\d;]*m/g, '')
-    const message = plain
+  private usageError(complaint: string): RadixError {
+    const message = complaint
       .replace(/\s*See more help with --help|The following errors? occurred:\s*|\s*Note: --[^]*/g, '')
       .replace(/required flag /g, 'required flag --')
     return usage('usage', withoutPasswords(message), `See "radix ${(this.id ?? '').replaceAll(':', ' ')} --help".`)

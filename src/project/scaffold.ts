@@ -7,7 +7,7 @@ import { basesOf, findLayer, sortLayers } from '../model/layer-graph.js'
 import { findCollision, parseLanguage, parseUnitPath, parseUri, splitReference } from '../model/names.js'
 import { listIfPresent } from './disk.js'
 import { workingFiles } from './file-tree.js'
-import { readProduct, workingProduct } from './product.js'
+import { readProduct, SCRIPT_FOLDERS, workingProduct } from './product.js'
 import type { Project } from './project.js'
 
 /** Writes a new file in the working tree, and returns its path within the project. */
@@ -48,11 +48,14 @@ export async function addLayer(
     : all.filter((file) => !file.path.startsWith(`${uri}/`))
   sortLayers([...(await readProduct(others)).layers.filter((layer) => layer.uri !== uri), { uri, bases }])
   const languages = request.languages?.map(parseLanguage) ?? ['en']
-  return createFile(
+  const file = createFile(
     project,
     `layers/${description}`,
     toJsonText({ format: FORMAT, title: request.title ?? uri, bases, languages, parameters: {} }),
   )
+  for (const name of SCRIPT_FOLDERS)
+    fs.mkdirSync(path.join(project.root, 'layers', uri, 'db', name), { recursive: true })
+  return file
 }
 
 export async function addUnit(

@@ -54,6 +54,9 @@ function chip(customer: Standing, index: number, role: Standing['known']): Html 
   >`
 }
 
+/** Of a crowded release, only the first customers are shown unfolded. Those in trouble come first. */
+const SHOWN_CHIPS = 6
+
 function graphRow(
   { releases, lane, above, below, forks }: GraphRow<ReleaseRecord>,
   chips: Map<string, Html[]>,
@@ -75,6 +78,7 @@ function graphRow(
     </li>`
   }
   const own = chips.get(release.number) ?? []
+  const shown = own.length > 2 * SHOWN_CHIPS ? SHOWN_CHIPS : own.length
   const tone = isWithdrawn(release.status)
     ? 'bad'
     : release.status === 'production'
@@ -90,7 +94,14 @@ function graphRow(
       >
     </div>
     <div class="people">
-      ${own.length > 0 && html`<div class="bar"><span style="width:${(own.length / most) * 80}%"></span>${own.length}</div>`}${own}
+      ${own.length > 0 && html`<div class="bar"><span style="width:${(own.length / most) * 80}%"></span>${own.length}</div>`}
+      ${own.slice(0, shown)}${
+        own.length > shown &&
+        html`<details>
+          <summary>${own.length - shown} more</summary>
+          ${own.slice(shown)}
+        </details>`
+      }
     </div>
   </li>`
 }

@@ -2,6 +2,7 @@ import { compareText, unique } from '../../model/collections.js'
 import { matchesPattern } from '../../model/names.js'
 import type { Difference, Snapshot } from '../../model/snapshot.js'
 import { oneLine } from '../../model/wording.js'
+import { essence, restoredForm } from './printed-sql.js'
 
 type Attributes = Record<string, string>
 
@@ -25,16 +26,6 @@ export interface Comparison {
   notCompared: { object: string; reason: string }[]
 }
 
-/** What stays the same between versions: no layout, quotes or parentheses, and in queries no qualifiers or labels. */
-function essence(attribute: string, text: string): string {
-  const isQuery = HOLDS_QUERY(attribute, text)
-  return text.replace(/('(?:[^']|'')*')|[^']+/g, (part, string?: string) => {
-    if (string !== undefined) return string
-    const bare = part.replace(/["()]/g, ' ').replace(/ ?\. ?/g, '.')
-    return (isQuery ? bare.replace(/\bAS\s+[\w?$]+|[\w$]+\./g, '') : bare).replace(/\s+/g, '')
-  })
-}
-
 function sameness(
   attribute: string,
   expected: string | undefined,
@@ -42,9 +33,11 @@ function sameness(
   acrossMajors: boolean,
 ): 'same' | 'differs' | 'unsure' {
   if (expected === actual) return 'same'
-  if (expected === undefined || actual === undefined || !acrossMajors || !PRINTED.has(attribute)) return 'differs'
-  if (essence(attribute, expected) === essence(attribute, actual)) return 'same'
-  return HOLDS_QUERY(attribute, expected) ? 'unsure' : 'differs'
+  if (expected === undefined || actual === undefined || !PRINTED.has(attribute)) return 'differs'
+  if (!acrossMajors) return restoredForm(expected) === restoredForm(actual) ? 'same' : 'differs'
+  const kind = { isQuery: HOLDS_QUERY(attribute, expected) }
+  if (essence(expected, kind) === essence(actual, kind)) return 'same'
+  return kind.isQuery ? 'unsure' : 'differs'
 }
 
 function describe(attributes: Attributes, names = Object.keys(attributes)): string {

@@ -1,0 +1,51 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { expect, test } from 'vitest'
+import { ROOT } from '../support/names.js'
+import { newFolder, Site } from '../support/site.js'
+import { succeed } from './programs.js'
+
+const env = { ...process.env, npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' }
+
+/** The files as they are now, in a repository of their own: packing builds, and other tests are using this dist/. */
+function copyOfCheckout() {
+  const copy = new Site()
+  const files = new Site(ROOT).git('ls-files', '-z', '--cached', '--others', '--exclude-standard').split('\0')
+  for (const file of files.filter((name) => name && fs.existsSync(path.join(ROOT, name))))
+    fs.cpSync(path.join(ROOT, file), copy.path(file))
+  copy.git('init')
+  copy.commit()
+  return copy
+}
+
+function tarball() {
+  const copy = copyOfCheckout()
+  fs.symlinkSync(path.join(ROOT, 'node_modules'), copy.path('node_modules'))
+  succeed('npm', ['pack'], { cwd: copy.root, env })
+  return copy.path(fs.readdirSync(copy.root).find((name) => name.endsWith('.tgz')))
+}
+
+test.each([
+  ["npm pack's tarball", tarball],
+  ['a git URL', () => `git+${pathToFileURL(copyOfCheckout().root)}`],
+])(
+  'installed from %s, the demo runs and leaves a project to go on with',
+  async (_, source) => {
+    const cwd = newFolder()
+    fs.writeFileSync(path.join(cwd, 'package.json'), '{}')
+    succeed('npm', ['install', source()], { cwd, env })
+    const output = succeed(path.join(cwd, 'node_modules', '.bin', 'radix'), ['demo', 'demo'], { cwd })
+    expect(output).toContain('$ radix log load')
+    expect((await new Site(path.join(cwd, 'demo')).ok('customer', 'list')).customers).toMatchObject([
+      { productionKit: '2-1.1' },
+    ])
+    const exported = succeed(
+      process.execPath,
+      ['--input-type=module', '-e', "console.log(Object.keys(await import('radix')).join())"],
+      { cwd },
+    )
+    expect(exported.trim()).toBe('RadixError,plan,status,upgrade,verify')
+  },
+  400_000,
+)
