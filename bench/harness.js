@@ -113,13 +113,14 @@ export class Product {
     return this.json('release', 'create', ...args)
   }
 
-  /** Runs thousands of commands in one process, for setting up. A string commits a new script of that name. */
   many(commands) {
-    execFileSync(process.execPath, [path.join(import.meta.dirname, 'many.js'), this.root], {
+    const options = {
+      cwd: this.root,
       input: JSON.stringify(commands),
       stdio: ['pipe', 'ignore', 'pipe'],
       maxBuffer: Infinity,
-    })
+    }
+    execFileSync(process.execPath, [path.join(import.meta.dirname, '..', 'test', 'support', 'many.js')], options)
   }
 
   /** Returns the arguments that name the kit's package as a source. */

@@ -23,7 +23,16 @@ async function productOf(folder, files) {
 
 const addCustomers = (product, amount) =>
   product.many(
-    Array.from({ length: amount }, (_, n) => ['customer', 'add', `c${n}`, '--title', `C${n}`, '--layer', LAYER]),
+    Array.from({ length: amount }, (_, n) => [
+      'radix',
+      'customer',
+      'add',
+      `c${n}`,
+      '--title',
+      `C${n}`,
+      '--layer',
+      LAYER,
+    ]),
   )
 
 function building(product, folder) {
@@ -78,7 +87,17 @@ export async function large({ folder }) {
 async function catalogOf(folder, releases, customers, db) {
   const product = await Product.create(folder)
   product.write('units/app/unit.json', '{}')
-  product.many(Array.from({ length: releases }, (_, n) => [`r${n}`, ['release', 'create', '--no-verify']]).flat())
+  const release = (n) => [
+    [
+      'write',
+      product.path(`db/upgrade/r${n}.sql`),
+      `create table t${n} (id bigint primary key, name text not null);\n`,
+    ],
+    ['git', 'add', '--all'],
+    ['git', '-c', 'gc.autoDetach=false', 'commit', '--message', 'Work'],
+    ['radix', 'release', 'create', '--no-verify'],
+  ]
+  product.many(Array.from({ length: releases }, (_, n) => release(n)).flat())
   addCustomers(product, customers)
   await product.json('kit', 'build', '--all', '--no-verify', '--no-package')
   const url = await db.create()

@@ -56,14 +56,26 @@ async function describeCommands() {
   return plugin.manifest.commands
 }
 
+/** oclif loads its help, plugin and template machinery up front. Here each of its imports waits for its first use. */
+const lazyOclif = {
+  name: 'lazy-oclif',
+  setup: (bundler) =>
+    bundler.onLoad({ filter: /@oclif[\\/]core[\\/]lib[\\/].*\.js$/ }, ({ path: file }) => {
+      const imports =
+        /^((?:const|var) \w+_\d|exports\.[A-Z]\w+(?= = __importStar)) = ((?:__import\w+\()?require\("[^"]+"\)\)?);$/gm
+      const lazy =
+        'function onUse(load) { let loaded; return new Proxy({}, { get: (_, name) => (loaded ??= load())[name] }) }'
+      // Its check of the Node version looks for its own package.json, which is not beside the bundle.
+      const source = fs.readFileSync(file, 'utf8').replace(/^checkNodeVersion\(\);$/m, '')
+      return { contents: `${source.replace(imports, '$1 = onUse(() => $2);')}\n${lazy}` }
+    }),
+}
+
 async function buildCommandLine() {
   const described = await describeCommands()
   fs.writeFileSync(dist('cli', 'commands.json'), JSON.stringify(described))
   const { name, version, description, oclif } = pjson
-  const entries = commands.map(
-    ({ id, file }) =>
-      `'${id}': { describe: () => JSON.parse(${JSON.stringify(JSON.stringify(described[id]))}), load: () => import('${file}') }`,
-  )
+  const entries = commands.map(({ id, file }) => `'${id}': () => import('${file}')`)
   const stdin = entry(`
     import { main } from './src/cli/main.ts'
     export const registry = { pjson: ${JSON.stringify({ name, version, description, oclif })}, commands: { ${entries} } }
@@ -87,7 +99,7 @@ async function buildCommandLine() {
     minifyWhitespace: true,
     minifySyntax: true,
     external: UNBUNDLED,
-    plugins: [ownArchiver],
+    plugins: [ownArchiver, lazyOclif],
     supported: { 'dynamic-import': false },
     // Where there is no navigator, as in Node 20, pg loads all of fetch to find out where it is running.
     define: { 'import.meta.url': 'bundleUrl', navigator: '{"userAgent":"Node.js"}' },

@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import { CODE_CACHE, loadBundle } from '../bin/load.js'
 
 const { exports: bundle, script } = loadBundle()
-await Promise.all(Object.values(bundle.registry.commands).map((command) => command.load()))
+await Promise.all(Object.values(bundle.registry.commands).map((load) => load()))
 await bundle.run(['--help'])
 await bundle.run(['db', 'create-user', '--db', 'postgres://localhost/app'])
 fs.writeFileSync(CODE_CACHE, script.createCachedData())

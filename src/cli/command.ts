@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util'
-import { Command, Flags, type Interfaces } from '@oclif/core'
+import { Command, Flags, Parser, type Config, type Interfaces } from '@oclif/core'
 import type { Dialog } from '../model/dialog.js'
 import { messageOf, usage, type RadixError } from '../model/errors.js'
 import { withoutPasswords } from '../model/secrets.js'
@@ -37,6 +37,11 @@ export abstract class RadixCommand<T extends typeof Command> extends Command {
   protected operands: string[] = []
   dialog!: Dialog
   private opened?: Project
+
+  /** Commands use nothing of oclif's configuration, which is slow to load, but the program's name. */
+  constructor(argv: string[]) {
+    super(argv, { bin: 'radix' } as Config)
+  }
 
   abstract override run(): Promise<Outcome>
 
@@ -77,9 +82,8 @@ export abstract class RadixCommand<T extends typeof Command> extends Command {
     const { ctor } = this
     for (;;) {
       try {
-        const { args, flags, argv } = await this.parse({
-          flags: ctor.flags,
-          baseFlags: BASE_FLAGS,
+        const { args, flags, argv } = await Parser.parse(this.argv, {
+          flags: { ...BASE_FLAGS, ...ctor.flags },
           args: ctor.args,
           strict: ctor.strict,
         })

@@ -25,7 +25,7 @@ compdef _radix radix`,
 }
 
 /** What can follow the typed words, the last of which is being completed. */
-export function completions(typed: readonly string[], commands: readonly Command.Loadable[]): string[] {
+export function completions(typed: readonly string[], commands: readonly Command.Cached[]): string[] {
   const before = typed.slice(0, -1)
   const partial = (typed.at(-1) ?? '').trim()
   const paths = commands.map((command) => ({ command, words: command.id.split(':') }))

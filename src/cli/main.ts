@@ -4,31 +4,26 @@ import { asRadixError, usage, type RadixError } from '../model/errors.js'
 import { withoutPasswords } from '../model/secrets.js'
 import { INSTALLATION } from '../project/disk.js'
 import type { Outcome, RadixCommand } from './command.js'
+import { describedCommands } from './manifest.js'
 import { printError, printJson, printResult } from './output.js'
 
-type CommandClass = (new (argv: string[], config: Config) => RadixCommand<typeof Command>) & { id?: string }
+type CommandClass = (new (argv: string[]) => RadixCommand<typeof Command>) & { id?: string }
 
-/** What the build knows of src/commands/: enough for help and completion, and a way to load each command alone. */
+/** What the build knows of src/commands/: a way to load each command alone. */
 export interface Registry {
   pjson: Plugin['pjson']
-  commands: Record<string, { describe: () => Command.Cached; load: () => Promise<{ default: CommandClass }> }>
+  commands: Record<string, () => Promise<{ default: CommandClass }>>
 }
 
-/** oclif would look for the commands on disk, and load them all. */
-async function loadConfig({ pjson, commands }: Registry, ids: string[]): Promise<Config> {
+/** Only help needs oclif's configuration. Left to itself, oclif would look for the commands on disk, and load them all. */
+async function showHelp({ pjson }: Registry, words: string[]): Promise<void> {
   const plugin = new Plugin({ root: INSTALLATION, pjson, isRoot: true, ignoreManifest: true })
   await plugin.load()
-  plugin.commands = ids.flatMap((id) =>
-    commands[id]
-      ? {
-          ...commands[id].describe(),
-          load: () => Promise.reject(new Error('Commands are loaded through the registry')),
-        }
-      : [],
-  )
+  const load = () => Promise.reject(new Error('Commands are loaded through the registry'))
+  plugin.commands = describedCommands().map((command) => ({ ...command, load }))
   const config = new Config({ root: INSTALLATION, pjson, plugins: new Map([[plugin.name, plugin]]) })
   await config.load()
-  return config
+  await new Help(config).showHelp(words)
 }
 
 const VALUED_GLOBALS = ['--project']
@@ -79,12 +74,9 @@ async function dispatch(argv: string[], registry: Registry): Promise<Outcome | u
   const entry = Object.hasOwn(registry.commands, id) ? registry.commands[id] : undefined
   const options = rest.slice(0, rest.includes('--') ? rest.indexOf('--') : undefined)
   if (entry && !isHelp && !options.includes('--help') && !options.includes('-h')) {
-    const [{ default: Class }, config] = await Promise.all([
-      entry.load(),
-      loadConfig(registry, id === 'completion' ? ids : []),
-    ])
+    const { default: Class } = await entry()
     Class.id = id
-    return new Class(rest, config).execute()
+    return new Class(rest).execute()
   }
   const operands = rest.filter(
     (word, index) => !word.startsWith('-') && !VALUED_GLOBALS.includes(rest[index - 1] ?? ''),
@@ -99,7 +91,7 @@ async function dispatch(argv: string[], registry: Registry): Promise<Outcome | u
       `"radix ${words.join(' ')}" needs a command before ${unknownFlag.split('=')[0] ?? ''} can be used.`,
       `See "${['radix', ...words].join(' ')} --help".`,
     )
-  await new Help(await loadConfig(registry, ids)).showHelp(words)
+  await showHelp(registry, words)
   return undefined
 }
 

@@ -5,7 +5,7 @@ import { printable } from '../model/wording.js'
 import { isTerminal, live, paint, say } from './output.js'
 
 export function canAsk(): boolean {
-  return process.stdin.isTTY && isTerminal(process.stderr)
+  return isTerminal(process.stderr) && process.stdin.isTTY
 }
 
 export interface Question {

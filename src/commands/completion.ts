@@ -1,5 +1,6 @@
 import { Args, Flags } from '@oclif/core'
 import { RadixCommand, type Outcome } from '../cli/command.js'
+import { describedCommands } from '../cli/manifest.js'
 import { COMPLETION_SCRIPTS, completions, SHELLS } from '../cli/completion.js'
 import { usage } from '../model/errors.js'
 
@@ -15,7 +16,7 @@ export default class Completion extends RadixCommand<typeof Completion> {
     if (this.flags.words)
       return Promise.resolve({
         data: {},
-        text: completions(this.argv.slice(this.argv.indexOf('--') + 1), this.config.commands),
+        text: completions(this.argv.slice(this.argv.indexOf('--') + 1), describedCommands()),
       })
     if (!shell) throw usage('usage', 'Which shell is the script for?', `Name one of: ${SHELLS.join(', ')}.`)
     return Promise.resolve({ data: { script: COMPLETION_SCRIPTS[shell] }, text: COMPLETION_SCRIPTS[shell] })

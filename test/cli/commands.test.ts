@@ -12,7 +12,7 @@ const site = new Site()
 const wordsOf = (line) => line.match(/"[^"]*"|'[^']*'|\S+/g).map((word) => word.replace(/^(["'])(.*)\1$/, '$2'))
 
 test.each(Object.keys(commands))('%s has examples, and accepts each', async (id) => {
-  const { default: Command } = await commands[id].load()
+  const { default: Command } = await commands[id]()
   const name = `radix ${id.replaceAll(':', ' ')}`
   expect(Command.examples.length).toBeGreaterThan(0)
   for (const example of Command.examples) {

@@ -23,7 +23,7 @@ import { runCheck } from './checks.js'
 import { describeFailure, recordFailure } from './failure.js'
 import { resumePoints } from './resume.js'
 import type { Channel, Observer, Run } from './run.js'
-import { ScriptRun } from './script.js'
+import { readAhead, ScriptRun } from './script.js'
 
 const KEPT_NOTICES = 100
 
@@ -150,9 +150,12 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
 
   const applied: AppliedScript[] = []
   const total = scriptSteps(plan).length
-  for (const { step, arrivals } of scripts) {
+  let ahead: ReturnType<typeof readAhead> | undefined
+  for (const [index, { step, arrivals }] of scripts.entries()) {
     const title = `[${applied.length + 1}/${total}] ${describePlace(step)}, ${step.phase}: ${step.name}`
-    const script = new ScriptRun(run, step, arrivals)
+    const script = new ScriptRun(run, step, arrivals, ahead)
+    const next = scripts[index + 1]
+    ahead = next && readAhead(run, next.step)
     supervisor.begin(title)
     // Writing to the terminal and the log waits until the server has its next script to work on.
     setImmediate(() => run.log(`Starting ${title}`))

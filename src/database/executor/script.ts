@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Arrival, ScriptStep } from '../../scripts/planner/plan.js'
 import { valuesFor } from '../../scripts/route-sql.js'
 import { backslashSetting, splitScript, type Statement } from '../../scripts/splitter.js'
@@ -20,6 +21,24 @@ function needsOwnTransactions(error: unknown): boolean {
   return [...NEEDS_NO_TRANSACTION, UNSAFE_NEW_ENUM_VALUE].includes(error.code ?? '') || hasPendingTriggers
 }
 
+const READ_AHEAD_BYTES = 64 * 1024
+
+/** Splits a small script while the server works on the one before. A fault is left to be met in the script's own turn. */
+export async function readAhead({ history }: Run, { script, name }: ScriptStep): Promise<Statement[] | undefined> {
+  if (script.size > READ_AHEAD_BYTES) return undefined
+  await nextTurn()
+  const statements: Statement[] = []
+  try {
+    for await (const statement of splitScript(history.open(script), name)) {
+      if (statement.data) return undefined
+      statements.push(statement)
+    }
+    return statements
+  } catch {
+    return undefined
+  }
+}
+
 /** Runs one script and logs it. The arrivals that follow it are committed with it. */
 export class ScriptRun {
   private readonly started = Date.now()
@@ -31,6 +50,7 @@ export class ScriptRun {
     private readonly run: Run,
     private readonly step: ScriptStep,
     private readonly arrivals: Arrival[],
+    private readonly readAhead: Promise<Statement[] | undefined> | undefined,
   ) {}
 
   get elapsedMs(): number {
@@ -49,7 +69,8 @@ export class ScriptRun {
   }
 
   private async *statements(): AsyncGenerator<Statement> {
-    for await (const statement of splitScript(this.run.history.open(this.step.script), this.step.name)) {
+    const { script, name } = this.step
+    for await (const statement of (await this.readAhead) ?? splitScript(this.run.history.open(script), name)) {
       this.hasChangedDefaults ||= changesDefaults(statement)
       if (this.text.length < 1_000_000) this.text += `${statement.text}\n`
       yield statement
