@@ -159,7 +159,7 @@ export async function latency({ folder, db }) {
       })
   const row = await paired(1, {
     usual: worst(),
-    short: worst('--lock-timeout', '200ms'),
+    short: worst('--lock-timeout', '200ms', '--lock-retries', '30'),
     'no lock timeout': worst('--lock-timeout', '0'),
   })
   return [
