@@ -40,6 +40,7 @@ export abstract class RadixCommand<T extends typeof Command> extends Command {
 
   /** Commands use nothing of oclif's configuration, which is slow to load, but the program's name. */
   constructor(argv: string[]) {
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- see above
     super(argv, { bin: 'radix' } as Config)
   }
 

@@ -53,7 +53,7 @@ function extensions(): Extensions {
   ) as Extensions
 }
 
-export async function dumpEmbedded(server: PGlite): Promise<Uint8Array> {
+async function dumpEmbedded(server: PGlite): Promise<Uint8Array> {
   return new Uint8Array(await (await server.dumpDataDir('none')).arrayBuffer())
 }
 

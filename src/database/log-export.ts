@@ -33,7 +33,7 @@ export async function readLogEntries(session: Session, { masked }: { masked: boo
 }
 
 /** A log without its entries, drift and time. */
-export function logHead(session: Session, ledger: Ledger, environment?: Environment) {
+function logHead(session: Session, ledger: Ledger, environment?: Environment) {
   const {
     id,
     customer,

@@ -1,7 +1,7 @@
 import { withoutPasswords } from '../model/secrets.js'
 import type { Failure } from '../model/upgrade-log.js'
 
-export const MASK = '…'
+const MASK = '…'
 const WORD = /[\p{L}\p{N}_][\p{L}\p{N}_@.+-]*[\p{L}\p{N}_]|[\p{L}\p{N}_]/gu
 
 /** Free text, as RAISE makes it: a word that the vendor's own statement does not hold may come from a row. */

@@ -2,7 +2,7 @@ import type pg from 'pg'
 import { must, refused } from '../model/errors.js'
 import { QueryError, ScriptQuery, type Together } from './query.js'
 
-export const OLDEST_SERVER = 14
+const OLDEST_SERVER = 14
 
 export interface Link {
   label: string

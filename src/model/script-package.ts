@@ -29,7 +29,7 @@ const analysedSchema = z.object({
 const scriptSchema = analysedSchema.extend({ downgrade: analysedSchema.optional() })
 const endField = z.union([releaseField, z.literal(ANY)])
 
-export const scriptPackageSchema = z.object({
+const scriptPackageSchema = z.object({
   format: z.number(),
   layer: uriField,
   from: endField,
@@ -47,7 +47,7 @@ export const scriptPackageSchema = z.object({
 })
 
 /** A correction of a released script. Packages keep the original; fixes are laid over them when they are read. */
-export const fixSchema = z.object({
+const fixSchema = z.object({
   format: z.number(),
   id: idField,
   layer: uriField,
@@ -74,7 +74,7 @@ export type Script = z.infer<typeof scriptSchema> & {
   repairs?: Record<string, Script>
 }
 
-export const PACKAGE_FOLDERS = ['pre', 'transition', 'post', 'checks'] as const
+const PACKAGE_FOLDERS = ['pre', 'transition', 'post', 'checks'] as const
 export type PackageFolder = (typeof PACKAGE_FOLDERS)[number]
 export type ScriptPackage = Omit<z.infer<typeof scriptPackageSchema>, PackageFolder> & Record<PackageFolder, Script[]>
 

@@ -1,4 +1,4 @@
-export const HIDDEN = '***'
+const HIDDEN = '***'
 
 /** Hides the passwords of any connection strings in a text. */
 export function withoutPasswords(text: string): string {

@@ -2,23 +2,14 @@ import * as z from 'zod'
 import { ENVIRONMENTS, idField, kitField, timeField, uriField } from './fields.js'
 import { differenceSchema } from './snapshot.js'
 
-export const PHASES = ['pre', 'transition', 'post', 'manual', 'downgrade', 'repair', 'check', 'version'] as const
+const PHASES = ['pre', 'transition', 'post', 'manual', 'downgrade', 'repair', 'check', 'version'] as const
 export type Phase = (typeof PHASES)[number]
 
 /**
  * `arrived` moves a layer to a release. `adopted` is taken on trust: of a script, that it ran before radix came; of a
  * release, that a hand-made package has made the layer exactly that, whatever ran before.
  */
-export const OUTCOMES = [
-  'applied',
-  'failed',
-  'cancelled',
-  'unknown',
-  'settled',
-  'notices',
-  'arrived',
-  'adopted',
-] as const
+const OUTCOMES = ['applied', 'failed', 'cancelled', 'unknown', 'settled', 'notices', 'arrived', 'adopted'] as const
 export type LogOutcome = (typeof OUTCOMES)[number]
 
 const failureSchema = z.object({

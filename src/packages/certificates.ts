@@ -41,7 +41,7 @@ export function isDer(bytes: Buffer): boolean {
 /** The PEM blocks of one kind in a text, however it was indented or wrapped on its way here. */
 export function pemBlocks(text: string, label: string): string[] {
   const blocks = text.match(new RegExp(`-----BEGIN ${label}-----[^]*?-----END ${label}-----`, 'g')) ?? []
-  return blocks.map((block) => `${block.replace(/^[ \t>]+|[ \t]+$/gm, '')}\n`)
+  return blocks.map((block) => `${block.replaceAll('\r', '\n').replace(/^[ \t>]+|[ \t]+$/gm, '')}\n`)
 }
 
 /** The certificates in a PEM or DER file. */

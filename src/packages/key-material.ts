@@ -22,12 +22,7 @@ export async function generatePair(alias: string, days: number): Promise<KeyPair
   const { privateKey, publicKey } = await promisify(generateKeyPair)('rsa', { modulusLength: 3072 })
   const certificate = forge.pki.createCertificate()
   // forge's default string type does not allow the "_" that a URI may hold.
-  const name = [
-    Object.assign(
-      { name: 'commonName', value: alias },
-      { valueTagClass: forge.asn1.Type.UTF8 as unknown },
-    ) as forge.pki.CertificateField,
-  ]
+  const name = [{ name: 'commonName', value: alias, valueTagClass: forge.asn1.Type.UTF8 as number }]
   certificate.publicKey = forge.pki.publicKeyFromPem(publicKey.export({ type: 'spki', format: 'pem' }).toString())
   certificate.serialNumber = `01${randomBytes(15).toString('hex')}`
   // A customer's clock may be behind.

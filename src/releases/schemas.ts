@@ -10,7 +10,7 @@ export function schemaPath(release: { number: string; archived?: boolean }, key:
 }
 
 /** The text of the schema that a release's rehearsal recorded under a key. */
-export async function findSchemaText(catalog: Catalog, release: string, key: string): Promise<Buffer | undefined> {
+async function findSchemaText(catalog: Catalog, release: string, key: string): Promise<Buffer | undefined> {
   for (const { folder } of await bothPlaces(catalog, `Releases/${release}/Schemas`)) {
     const entry = await folder.entry(`${key}.json`)
     if (entry) return catalog.objects.read(entry.id)

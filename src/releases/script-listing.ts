@@ -18,7 +18,7 @@ export interface PackageSummary {
   scripts: string[]
 }
 
-export function summarisePackage(document: ScriptPackage | DerivedPackage, archived = false): PackageSummary {
+function summarisePackage(document: ScriptPackage | DerivedPackage, archived = false): PackageSummary {
   const summary = { layer: document.layer, name: packageName(document), kind: document.kind, archived }
   if ('refersTo' in document)
     return {

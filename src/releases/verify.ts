@@ -16,12 +16,12 @@ export interface Proof {
   error?: ErrorDocument
 }
 
-export function releaseVersion(catalog: Catalog, release: Pick<ReleaseRecord, 'number' | 'layers'>): Promise<Version> {
+function releaseVersion(catalog: Catalog, release: Pick<ReleaseRecord, 'number' | 'layers'>): Promise<Version> {
   return storedVersion(catalog, `release ${release.number}`, release.layers)
 }
 
 /** What a customer of `top` has at an earlier version, in which that layer may not exist yet. */
-export function earlierPart(earlier: Version, later: Version): Version {
+function earlierPart(earlier: Version, later: Version): Version {
   return { ...earlier, layers: earlier.layers.filter((layer) => later.layers.some(({ uri }) => uri === layer.uri)) }
 }
 

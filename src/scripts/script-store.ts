@@ -49,7 +49,7 @@ export function packagePath(scriptPackage: { layer: string; from: string; to: st
   return `${layerScriptsPath(scriptPackage.layer, archived)}/${packageName(scriptPackage)}`
 }
 
-export function fixPath(fix: Pick<Fix, 'layer' | 'id'>): string {
+function fixPath(fix: Pick<Fix, 'layer' | 'id'>): string {
   return `${layerScriptsPath(fix.layer)}/${FIXES}/${fix.id}`
 }
 

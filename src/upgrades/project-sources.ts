@@ -14,7 +14,7 @@ import { draftWorkingTree } from '../scripts/draft.js'
 import { storedVersion } from '../scripts/version.js'
 import type { Source } from './source.js'
 
-export async function builtKitSource(project: Project, catalog: Catalog, entry: KitEntry): Promise<Source> {
+async function builtKitSource(project: Project, catalog: Catalog, entry: KitEntry): Promise<Source> {
   const kit = await readKit(catalog, entry)
   const { status } = await readRelease(catalog, kit.release)
   return {
@@ -31,7 +31,7 @@ export async function builtKitSource(project: Project, catalog: Catalog, entry: 
 }
 
 /** Its scripts are those that the catalog has now, so a fix that was loaded since applies to it too. */
-export async function receivedKitSource(catalog: Catalog, kit: ReceivedRecord): Promise<Source> {
+async function receivedKitSource(catalog: Catalog, kit: ReceivedRecord): Promise<Source> {
   const { name, customer, product, digest, layers, status } = kit
   return {
     ...(await storedVersion(catalog, `kit ${name}`, layers)),

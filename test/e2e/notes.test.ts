@@ -42,6 +42,10 @@ test('notes are drafted from the commits to each layer, exported, imported and s
   expect(
     texts((await site.ok('release', 'notes', 'import', '1.1', 'bad.txt', '--layer', TOP, '--keep-unparsed')).notes),
   ).toEqual([`${TOP} 1.1 en: limits, Fine, not a note`])
+  site.write({ 'empty.txt': '' })
+  expect(
+    (await site.fails(1, 'release', 'notes', 'import', '1.1', 'empty.txt', '--layer', TOP, '--replace')).code,
+  ).toBe('no-notes')
 })
 
 test("editing keeps the text if a line does not parse, or if someone else's change came first", async () => {

@@ -48,6 +48,12 @@ export async function importNotes(
     )
   for (const { line, text } of parsed.unparsed) dialog.warn(`${file}, line ${line}, is kept without a type: ${text}`)
   const imported = [...parsed.entries, ...parsed.unparsed.map(({ text }) => untyped(text))]
+  if (imported.length === 0)
+    throw failed(
+      'no-notes',
+      `${file} holds no entry. Nothing was changed.`,
+      'Check the file. To remove entries, use "radix release notes edit".',
+    )
   return changeNotes(project, reference, (entries) => (request.replace ? imported : [...entries, ...imported]))
 }
 

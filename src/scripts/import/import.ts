@@ -16,7 +16,7 @@ import { canonicalContent } from '../script-text.js'
 import type { Tool } from './layouts.js'
 import { readForeignHistory, type ForeignHistory, type Migration } from './read-history.js'
 
-export const IMPORT_RECORD = 'db/imported.json'
+const IMPORT_RECORD = 'db/imported.json'
 const recordSchema = z.object({ format: z.number(), scripts: z.record(z.string(), z.string()) })
 
 /** The source file of each imported script, by its path below `db/`. Lint leaves these scripts alone. */
