@@ -15,6 +15,7 @@ import type { StoredFile } from '../project/file-tree.js'
 import { committedProduct, unitFolder, type Layer, type Product } from '../project/product.js'
 import type { Project } from '../project/project.js'
 import { readRelease, type ReleaseRecord } from '../project/records.js'
+import { mapInOrder } from '../project/streams.js'
 import type { Plan } from '../scripts/planner/plan.js'
 import { readHistory, readIndex } from '../scripts/script-store.js'
 import { shippedIndex } from '../scripts/shipping.js'
@@ -24,6 +25,7 @@ import { notesBetween, notesFor } from './kit-notes.js'
 /** `text` is set for the files that radix writes itself, which the repository does not hold. */
 export type KitFiles = Map<string, KitFile & { text?: Buffer }>
 
+const SIZES_AT_ONCE = 1000
 const LEGAL_FILE = /^(LICEN[CS]E|NOTICE|COPYING)[^/]*$/i
 
 function layerFiles(layer: Layer<StoredFile>, version: LayerVersion, units: Kit['units'], files: KitFiles): void {
@@ -58,7 +60,7 @@ function layerFiles(layer: Layer<StoredFile>, version: LayerVersion, units: Kit[
 export class KitContent {
   private readonly memory = new Map<string, unknown>()
   private readonly comparisons = new Map<KitFiles, Map<KitFiles | undefined, Description['files']>>()
-  private readonly sizes = new Map<string, Promise<number>>()
+  private readonly carried = new Map<Description['files'], Promise<PackageEntry[]>>()
 
   constructor(private readonly project: Project) {}
 
@@ -182,17 +184,17 @@ export class KitContent {
     return (await Promise.all(entries)).flat()
   }
 
-  private async fileEntries(kit: Kit, paths: readonly string[]): Promise<PackageEntry[]> {
+  private async fileEntries(kit: Kit, { added, changed }: Description['files']): Promise<PackageEntry[]> {
     const files = await this.files(kit)
     const { objects } = this.project
-    return Promise.all(
-      paths.map(async (path) => {
-        const { id, executable, text } = must(files.get(path), path)
-        if (text) return textEntry(ENTRY.file(path), text)
-        const size = await remember(this.sizes, id, async () => (await objects.describe(id)).size)
-        return { name: ENTRY.file(path), size, executable, key: id, open: () => objects.stream(id, size) }
-      }),
-    )
+    function open(this: { key: string; size: number }) {
+      return objects.stream(this.key, this.size)
+    }
+    return mapInOrder([...added, ...changed].sort(), SIZES_AT_ONCE, async (path) => {
+      const { id, executable, text } = must(files.get(path), path)
+      if (text) return textEntry(ENTRY.file(path), text)
+      return { name: ENTRY.file(path), size: (await objects.describe(id)).size, executable, key: id, open }
+    })
   }
 
   /** The entries of the installation package, or of the update from an earlier kit. */
@@ -223,7 +225,7 @@ export class KitContent {
         notes,
       },
     }
-    const carried = await this.fileEntries(kit, [...files.added, ...files.changed].sort())
+    const carried = await remember(this.carried, files, () => this.fileEntries(kit, files))
     return [
       textEntry(ENTRY.description, toJsonText(description)),
       ...(schema ? [textEntry(ENTRY.schema, schema, kit.schema)] : []),

@@ -1,5 +1,6 @@
-import { sign } from 'node:crypto'
+import { createSign } from 'node:crypto'
 import fs from 'node:fs'
+import { Readable } from 'node:stream'
 import { refused, throwIfInterrupted } from '../model/errors.js'
 import { FORMAT, toJsonText } from '../model/format.js'
 import { findCollision, pathFault } from '../model/names.js'
@@ -7,7 +8,7 @@ import { LARGE_FILE } from '../project/git-objects.js'
 import { collect, mapAhead, once } from '../project/streams.js'
 import type { Signer } from './keystore.js'
 import { ENTRY, LIMITS, unpacksTooFar } from './layout.js'
-import { pack, ZipWriter, type Compression, type PackedFile } from './zip-writer.js'
+import { pack, unpooled, ZipWriter, type Compression, type PackedFile } from './zip-writer.js'
 
 export interface PackageEntry {
   name: string
@@ -15,7 +16,7 @@ export interface PackageEntry {
   executable?: boolean
   /** Entries with the same key have the same content. */
   key?: string
-  open: () => AsyncIterable<Buffer>
+  open(): AsyncIterable<Buffer>
 }
 
 export function textEntry(name: string, text: string | Buffer, key?: string): PackageEntry {
@@ -25,7 +26,9 @@ export function textEntry(name: string, text: string | Buffer, key?: string): Pa
 
 const SHARED_BYTES = 64 * 1024 * 1024
 /** Files are read and compressed in groups of about this size, a few groups ahead of the writer. */
-const GROUP_BYTES = 1024 * 1024
+const GROUP_BYTES = 512 * 1024
+/** Counted for each file beside its size, since each compression under way has a state of its own. */
+const FILE_BYTES = 16 * 1024
 const GROUPS_AHEAD = 4
 
 /** Compressed files that the packages of several customers share, up to a budget. */
@@ -67,7 +70,7 @@ function* inGroups(entries: readonly PackageEntry[]): Generator<PackageEntry[]> 
   let bytes = 0
   for (const entry of entries) {
     group.push(entry)
-    bytes += entry.size + 4096
+    bytes += entry.size + FILE_BYTES
     if (bytes < GROUP_BYTES) continue
     yield group
     group = []
@@ -82,6 +85,22 @@ export interface WriteOptions {
   signal: AbortSignal
 }
 
+async function addSeal(
+  zip: ZipWriter,
+  manifest: Buffer[],
+  signer: Signer | undefined,
+  compression: Compression,
+): Promise<void> {
+  const add = async (name: string, content: Buffer) => zip.add(name, await pack(content, compression), 0o644)
+  if (manifest.reduce((size, chunk) => size + chunk.length, 0) <= LARGE_FILE)
+    await add(ENTRY.manifest, Buffer.concat(manifest))
+  else await zip.addStream(ENTRY.manifest, Readable.from(manifest), 0o644)
+  if (!signer) return
+  const signing = manifest.reduce((state, chunk) => state.update(chunk), createSign('sha256'))
+  await add(ENTRY.signature, signing.sign(signer.privateKey))
+  await add(ENTRY.certificate, Buffer.from(signer.certificate))
+}
+
 async function writeZip(
   file: string,
   entries: readonly PackageEntry[],
@@ -90,7 +109,7 @@ async function writeZip(
 ): Promise<void> {
   const zip = await ZipWriter.create(file, compression)
   try {
-    const lines: string[] = []
+    const listed: Buffer[] = []
     const prepare = (group: PackageEntry[]) =>
       Promise.all(
         group.map(async (entry) => ({
@@ -100,20 +119,15 @@ async function writeZip(
       )
     for await (const group of mapAhead(inGroups(entries), GROUPS_AHEAD, prepare)) {
       throwIfInterrupted(signal)
+      const lines: string[] = []
       for (const { entry, packed } of group) {
         const mode = entry.executable ? 0o755 : 0o644
         if (packed) await zip.add(entry.name, packed, mode)
         lines.push(`${(packed ?? (await zip.addStream(entry.name, entry.open(), mode))).sha256}  ${entry.name}\n`)
       }
+      listed.push(unpooled([Buffer.from(lines.join(''))]))
     }
-    const manifest = Buffer.from(lines.join(''))
-    const seal: [string, Buffer][] = [[ENTRY.manifest, manifest]]
-    if (signer)
-      seal.push(
-        [ENTRY.signature, sign('sha256', manifest, signer.privateKey)],
-        [ENTRY.certificate, Buffer.from(signer.certificate)],
-      )
-    for (const [name, content] of seal) await zip.add(name, await pack(content, compression), 0o644)
+    await addSeal(zip, listed, signer, compression)
     await zip.finish()
   } catch (error) {
     await zip.abandon()

@@ -25,7 +25,11 @@ function unsafe(file: string, what: string): RadixError {
 export interface ZipEntry {
   name: string
   size: number
-  raw: yauzl.Entry
+  method: number
+  packedSize: number
+  headerAt: number
+  /** What yauzl needs to stream an entry; absent for a small one, which is read in one piece. */
+  large?: yauzl.Entry
 }
 
 /** Yields equal blocks, whatever sizes the chunks come in. */
@@ -106,20 +110,9 @@ export class ZipReader {
       // Zip tools add entries for folders, which carry nothing.
       if (name !== spelled && size === 0) continue
       names.push(name)
-      // What yauzl keeps beside the numbers would hold the whole directory in memory.
-      this.entries.set(name, {
-        name,
-        size,
-        raw: Object.assign(raw, {
-          fileName: name,
-          fileNameRaw: EMPTY,
-          extraFieldRaw: EMPTY,
-          fileCommentRaw: EMPTY,
-          fileComment: '',
-          comment: '',
-          extraFields: NONE,
-        }),
-      })
+      const { compressionMethod: method, compressedSize: packedSize, relativeOffsetOfLocalHeader: headerAt } = raw
+      const large = size > BLOCK || packedSize > 2 * BLOCK ? raw : undefined
+      this.entries.set(name, { name, size, method, packedSize, headerAt, large })
     }
     const clash = findCollision(names)
     if (clash)
@@ -140,23 +133,23 @@ export class ZipReader {
   }
 
   /** Where an entry's data starts. Its own header must agree with the directory, or other tools would see another file. */
-  private dataStart({ name, raw }: ZipEntry): number {
+  private dataStart({ name, method, headerAt }: ZipEntry): number {
     const expected = Buffer.from(name)
-    const header = this.readAt(raw.relativeOffsetOfLocalHeader, 30 + expected.length)
+    const header = this.readAt(headerAt, 30 + expected.length)
     const agrees =
       header.length === 30 + expected.length &&
       header.readUInt32LE(0) === 0x04034b50 &&
       header.readUInt16LE(26) === expected.length
-    if (!agrees || !header.subarray(30).equals(expected) || header.readUInt16LE(8) !== raw.compressionMethod)
+    if (!agrees || !header.subarray(30).equals(expected) || header.readUInt16LE(8) !== method)
       throw new Error('its header disagrees with the directory')
-    return raw.relativeOffsetOfLocalHeader + header.length + header.readUInt16LE(28)
+    return headerAt + header.length + header.readUInt16LE(28)
   }
 
   private readSmall(entry: ZipEntry): Buffer {
     try {
-      const stored = this.readAt(this.dataStart(entry), entry.raw.compressedSize)
+      const stored = this.readAt(this.dataStart(entry), entry.packedSize)
       const options = { maxOutputLength: entry.size + 1, chunkSize: Math.max(64, entry.size + 1) }
-      const content = entry.raw.compressionMethod === 0 ? stored : zlib.inflateRawSync(stored, options)
+      const content = entry.method === 0 ? stored : zlib.inflateRawSync(stored, options)
       if (content.length !== entry.size) throw new Error('it does not have its stated size')
       return content
     } catch (error) {
@@ -164,22 +157,18 @@ export class ZipReader {
     }
   }
 
-  private async *readBlocks(entry: ZipEntry): AsyncGenerator<Buffer> {
+  private async *readBlocks(entry: ZipEntry, large: yauzl.Entry): AsyncGenerator<Buffer> {
     try {
       this.dataStart(entry)
-      yield* inBlocks(await this.zip.openReadStreamPromise(entry.raw))
+      yield* inBlocks(await this.zip.openReadStreamPromise(large))
     } catch (error) {
       throw tampered(this.file, `${entry.name} cannot be read (${messageOf(error)})`)
     }
   }
 
-  private isSmall(entry: ZipEntry): boolean {
-    return entry.size <= BLOCK && entry.raw.compressedSize <= 2 * BLOCK
-  }
-
   /** Reads an entry for the first time. A small one's content comes back too. */
   async digest(entry: ZipEntry): Promise<{ checksum: string; content?: Buffer }> {
-    if (this.isSmall(entry)) {
+    if (!entry.large) {
       const content = this.readSmall(entry)
       const checksum = sha256(content)
       this.blocks.set(entry.name, [checksum])
@@ -187,7 +176,7 @@ export class ZipReader {
     }
     const whole = createHash('sha256')
     const blocks: string[] = []
-    for await (const block of this.readBlocks(entry)) blocks.push(whole.update(block).copy().digest('hex'))
+    for await (const block of this.readBlocks(entry, entry.large)) blocks.push(whole.update(block).copy().digest('hex'))
     this.blocks.set(entry.name, blocks)
     return { checksum: whole.digest('hex') }
   }
@@ -197,7 +186,7 @@ export class ZipReader {
     const expected = [...(this.blocks.get(entry.name) ?? [])].reverse()
     const whole = createHash('sha256')
     const changed = () => tampered(this.file, `${entry.name} has changed since it was verified`)
-    for await (const block of this.isSmall(entry) ? [this.readSmall(entry)] : this.readBlocks(entry)) {
+    for await (const block of entry.large ? this.readBlocks(entry, entry.large) : [this.readSmall(entry)]) {
       if (whole.update(block).copy().digest('hex') !== expected.pop()) throw changed()
       yield block
     }
@@ -208,6 +197,3 @@ export class ZipReader {
     this.zip.close()
   }
 }
-
-const EMPTY = Buffer.alloc(0)
-const NONE: never[] = []

@@ -32,6 +32,8 @@ interface Engine {
   _appendBuffer(entry: EngineEntry, source: Buffer, done: () => void): void
   _writeLocalFileHeader(entry: EngineEntry): void
   _afterAppend(entry: EngineEntry): void
+  _writeCentralFileHeader(entry: EngineEntry): void
+  _entries: unknown[]
 }
 
 interface EngineEntry {
@@ -50,6 +52,13 @@ const ON_THIS_THREAD = 4096
 const BATCH_BYTES = 256 * 1024
 /** Every entry has the same time, so that the same content gives the same bytes. */
 const DATE = new Date(Date.UTC(2000, 0, 1))
+
+/** A small buffer that is kept would otherwise keep the whole pool that it was cut from. */
+export function unpooled(chunks: Buffer[]): Buffer {
+  const joined = Buffer.allocUnsafeSlow(chunks.reduce((size, chunk) => size + chunk.length, 0))
+  chunks.reduce((at, chunk) => at + chunk.copy(joined, at), 0)
+  return joined
+}
 
 function zlibOptions({ weak }: Compression): zlib.ZlibOptions {
   return { level: 4, strategy: weak ? zlib.constants.Z_HUFFMAN_ONLY : zlib.constants.Z_DEFAULT_STRATEGY }
@@ -81,6 +90,9 @@ export class ZipWriter {
   private current?: PackedFile
   private batch: Buffer[] = []
   private batchBytes = 0
+  /** The central directory so far, which is far smaller as bytes than as the engine's objects. */
+  private readonly directory: Buffer[] = []
+  private listed = 0
 
   private constructor(
     private readonly archive: Readable & { finalize(): Promise<void> },
@@ -133,6 +145,11 @@ export class ZipWriter {
 
   async finish(): Promise<void> {
     await this.flush()
+    const { engine, directory } = this
+    engine._entries = new Array<null>(this.listed).fill(null)
+    engine._writeCentralFileHeader = () => {
+      for (const chunk of directory.splice(0)) engine.write(chunk)
+    }
     await Promise.all([this.archive.finalize(), this.written])
   }
 
@@ -148,7 +165,6 @@ export class ZipWriter {
     )
   }
 
-  /** The engine writes a header as a dozen tiny chunks; they are gathered here and passed on in batches. */
   private appendPacked(entry: EngineEntry): void {
     const { engine, current } = this
     if (!current) return
@@ -157,20 +173,40 @@ export class ZipWriter {
     entry.setSize(current.size)
     entry.setCompressedSize(current.data.length)
     entry.setCrc(current.crc)
+    const start = engine.offset
+    this.gather(this.batch, () => {
+      engine._writeLocalFileHeader(entry)
+      engine.write(current.data)
+      engine._afterAppend(entry)
+    })
+    this.batchBytes += engine.offset - start
+  }
+
+  /** The engine writes a header as a dozen tiny chunks; they are gathered here, to be passed on in batches. */
+  private gather(chunks: Buffer[], write: () => void): void {
+    const { engine } = this
     engine.write = (chunk) => {
       const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk
-      this.batch.push(bytes)
-      this.batchBytes += bytes.length
+      chunks.push(bytes)
       engine.offset += bytes.length
       return true
     }
-    engine._writeLocalFileHeader(entry)
-    engine.write(current.data)
-    engine._afterAppend(entry)
+    write()
     delete (engine as Partial<Engine>).write
   }
 
+  private listEntries(): void {
+    const { engine } = this
+    const { offset } = engine
+    const [entries, chunks] = [engine._entries.splice(0) as EngineEntry[], [] as Buffer[]]
+    this.gather(chunks, () => entries.forEach((entry) => engine._writeCentralFileHeader(entry)))
+    this.directory.push(unpooled(chunks))
+    this.listed += entries.length
+    engine.offset = offset
+  }
+
   private async flush(): Promise<void> {
+    this.listEntries()
     const data = Buffer.concat(this.batch, this.batchBytes)
     this.batch = []
     this.batchBytes = 0

@@ -23,6 +23,10 @@ const KINDS: Record<string, TreeFile['kind']> = { '100755': 'executable', '12000
 export async function committedFiles(project: Project, commit: string): Promise<StoredFile[]> {
   await project.objects.read(commit)
   const records = await project.git.records(['ls-tree', '-r', '-z', commit, '--', 'layers/'])
+  // One function serves all files, of which there may be a hundred thousand.
+  function open(this: StoredFile) {
+    return project.objects.stream(this.id)
+  }
   return records.map((record) => {
     const tab = record.indexOf('\t')
     const id = record.slice(tab - 40, tab)
@@ -30,7 +34,7 @@ export async function committedFiles(project: Project, commit: string): Promise<
       path: record.slice(tab + 1 + 'layers/'.length),
       kind: KINDS[record.slice(0, 6)] ?? 'file',
       id,
-      open: () => project.objects.stream(id),
+      open,
     }
   })
 }

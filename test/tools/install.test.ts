@@ -33,9 +33,8 @@ test.each([
   'installed from %s, the demo runs and leaves a project to go on with',
   async (_, source) => {
     const cwd = newFolder()
-    fs.writeFileSync(path.join(cwd, 'package.json'), '{}')
-    succeed('npm', ['install', source()], { cwd, env })
-    const output = succeed(path.join(cwd, 'node_modules', '.bin', 'radix'), ['demo', 'demo'], { cwd })
+    succeed('npm', ['install', '--global', '--install-links', '--prefix', cwd, source()], { cwd, env })
+    const output = succeed(path.join(cwd, 'bin', 'radix'), ['demo', 'demo'], { cwd })
     expect(output).toContain('$ radix log load')
     expect((await new Site(path.join(cwd, 'demo')).ok('customer', 'list')).customers).toMatchObject([
       { productionKit: '2-1.1' },
@@ -43,7 +42,7 @@ test.each([
     const exported = succeed(
       process.execPath,
       ['--input-type=module', '-e', "console.log(Object.keys(await import('radix')).join())"],
-      { cwd },
+      { cwd: path.join(cwd, 'lib') },
     )
     expect(exported.trim()).toBe('RadixError,plan,status,upgrade,verify')
   },
