@@ -5,7 +5,10 @@ import type { PlanReport } from '../upgrades/preparation.js'
 import { fields, section, table } from './table.js'
 
 export function describeLayer({ uri, release, target, working }: LayerStatus): string {
-  return `${uri} ${release ?? 'not installed'}${working ? ' with unreleased scripts' : ''}${target === null ? '' : `, on its way to ${target}`}`
+  const state = working
+    ? `${release === null ? 'has' : `${release} with`} unreleased scripts`
+    : (release ?? 'not installed')
+  return `${uri} ${state}${target === null ? '' : `, on its way to ${target}`}`
 }
 
 export function stateOf({ layers, unfinished, problem, running }: DatabaseStatus): string {

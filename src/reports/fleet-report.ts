@@ -31,7 +31,7 @@ function standingOf(row: FleetRow, releases: Map<string, ReleaseRecord>, usable:
 const toneOf = (customer: Standing) =>
   customer.problems.length > 0 || customer.withdrawn ? 'bad' : customer.drift.length > 0 ? 'warn' : 'plain'
 const severity = (customer: Standing) =>
-  Number(customer.problems.length > 0) * 4 + Number(customer.withdrawn !== null) * 2 + Number(customer.drift.length > 0)
+  Number(customer.problems.length > 0) * 4 + Number(customer.drift.length > 0) * 2 + Number(customer.withdrawn !== null)
 const badge = (tone: string, text: string) => html`<span class="badge ${tone}">${text}</span>`
 
 function flags({ problems, withdrawn, drift, behind, release }: Standing): Html {
@@ -130,13 +130,14 @@ function graph(releases: ReleaseRecord[], trunk: string, customers: Standing[]):
 
 function attention(customers: Standing[]): Html {
   const rows = customers.flatMap((customer, index) => {
-    const { title, release, problems, drift } = customer
+    const { title, release, problems, drift, withdrawn, known } = customer
     const what = [
       ...problems.map(
         ({ id, script, message }) =>
           html`<div><code>${id}</code> <code>${script}</code> ${message.slice(0, 300)}</div>`,
       ),
       drift.length > 0 && html`<div>Differs in ${listOf(drift, 4)}</div>`,
+      withdrawn && html`<div>${known === 'sent' ? 'Was sent' : 'Runs'} a withdrawn release</div>`,
     ]
     return severity(customer) > 0 ? [[html`<a href="#c${index}">${title}</a>`, release, flags(customer), what]] : []
   })

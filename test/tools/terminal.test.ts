@@ -59,6 +59,20 @@ test('a warning is confirmed or declined, and a long script shows progress until
   expect(await database.column('select outcome from radix.upgrade_log')).toEqual(['cancelled'])
 })
 
+test('a fleet shows a live table, and then a summary', async () => {
+  const [acme, ...databases] = await Promise.all([vendor(), newDatabase(), newDatabase()])
+  await acme.release({ '1_held.sql': 'select pg_advisory_xact_lock(1)' })
+  const holder = await databases[1].session('select pg_advisory_lock(1)')
+  const { run, shows, screen } = terminal(acme)
+  await run(`radix db upgrade --lock-timeout 0 ${databases.map(({ url }) => `--db ${url}`).join(' ')}`)
+  await shows('1 upgraded, 1 running')
+  await shows('1_held.sql')
+  await holder.query('select pg_advisory_unlock(1)')
+  await shows('ended with 0')
+  expect(screen()).toContain('2 upgraded.')
+  expect(screen()).not.toContain('Running')
+})
+
 test('colour appears on a terminal, unless NO_COLOR is set', async () => {
   const { run, shows, screen } = terminal(await vendor())
   await run('radix bogus')
