@@ -112,7 +112,11 @@ export class ScriptRun {
     const attempt = () => new StepwiseScript(run, step).runStatements(this.statements(), { isRetry: attempts++ > 0 })
     await run.supervisor.retrying(step.name, attempt, () => run.progress.get(key)?.statements ?? 0)
     const batch = new Batch(run, new Map()).own('begin read write')
-    await this.finish(batch, { durationMs: this.elapsedMs, also: [forgetProgressSql({ ...step, script: step.name })] })
+    // The script's work is on disk already. Should a crash lose this row, the next run finds the index and writes it again.
+    const isEvident = ['create-index', 'drop-index'].includes(run.progress.get(key)?.in_flight?.kind ?? '')
+    const unhurried = isEvident && run.channel.isLive ? ['set local synchronous_commit = off'] : []
+    const also = [...unhurried, forgetProgressSql({ ...step, script: step.name })]
+    await this.finish(batch, { durationMs: this.elapsedMs, also })
     run.progress.delete(key)
   }
 
