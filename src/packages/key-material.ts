@@ -22,7 +22,8 @@ export async function generatePair(alias: string, days: number): Promise<KeyPair
   const { privateKey, publicKey } = await promisify(generateKeyPair)('rsa', { modulusLength: 3072 })
   const certificate = forge.pki.createCertificate()
   // forge's default string type does not allow the "_" that a URI may hold.
-  const name = [{ name: 'commonName', value: alias, valueTagClass: forge.asn1.Type.UTF8 as number }]
+  const valueTagClass = forge.asn1.Type.UTF8 as unknown as forge.asn1.Class
+  const name = [{ name: 'commonName', value: alias, valueTagClass }]
   certificate.publicKey = forge.pki.publicKeyFromPem(publicKey.export({ type: 'spki', format: 'pem' }).toString())
   certificate.serialNumber = `01${randomBytes(15).toString('hex')}`
   // A customer's clock may be behind.
