@@ -12,8 +12,6 @@ export interface KeyPair {
 }
 
 const DAY = 86_400_000
-/** node:crypto would encrypt a key with 2,048 rounds, too few against guessing. */
-const ENCRYPTION = { algorithm: 'aes256', prfAlgorithm: 'sha512', count: 210_000, saltSize: 16 } as const
 
 const toBytes = (asn1: forge.asn1.Asn1) => Buffer.from(forge.asn1.toDer(asn1).getBytes(), 'binary')
 const fromBytes = (bytes: Buffer) => forge.asn1.fromDer(bytes.toString('binary'))
@@ -40,14 +38,6 @@ export async function generatePair(alias: string, days: number): Promise<KeyPair
     forge.md.sha256.create(),
   )
   return { privateKey, certificate: new X509Certificate(forge.pki.certificateToPem(certificate)) }
-}
-
-/** As encrypted PKCS#8, which openssl opens too. */
-export function encryptKey(privateKey: KeyObject, password: string): string {
-  const plain = fromBytes(privateKey.export({ type: 'pkcs8', format: 'der' }))
-  return forge.pki
-    .encryptedPrivateKeyToPem(forge.pki.encryptPrivateKeyInfo(plain, forge.util.encodeUtf8(password), ENCRYPTION))
-    .replaceAll('\r', '')
 }
 
 interface Bundle {

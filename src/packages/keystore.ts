@@ -153,7 +153,7 @@ export class Keystore {
       const signature = sign('sha256', endorsementText(product, certificate), await this.unlock(key, dialog))
       endorsements.push({ by: fingerprintOf(key.certificate), signature: signature.toString('base64') })
     }
-    const encrypted = (await import('./key-material.js')).encryptKey(privateKey, password)
+    const encrypted = (await import('./key-encryption.js')).encryptKey(privateKey, password)
     const file = path.join(this.prepare('keys', product), `${number}.json`)
     const partial = partialName(file)
     writeAtomically(

@@ -3,8 +3,10 @@ import { afterAll, inject } from 'vitest'
 import { dropDatabases } from './database.js'
 
 // Nothing of the developer's own set-up may reach the tests, and nothing of the tests may reach it.
+// Extra root certificates also double each start of Node, and only npm needs them.
+process.env.RADIX_TEST_NPM_CA_CERTS ??= process.env.NODE_EXTRA_CA_CERTS ?? ''
 for (const name of Object.keys(process.env))
-  if (/^(PG|GIT_|RADIX_(?!TEST_)|EDITOR$|VISUAL$|NO_COLOR$)/.test(name)) delete process.env[name]
+  if (/^(PG|GIT_|RADIX_(?!TEST_)|EDITOR$|VISUAL$|NO_COLOR$|NODE_EXTRA_CA_CERTS$)/.test(name)) delete process.env[name]
 const folder = inject('folder')
 Object.assign(process.env, {
   XDG_CONFIG_HOME: path.join(folder, 'config'),

@@ -6,7 +6,13 @@ import { ROOT } from '../support/names.js'
 import { newFolder, Site } from '../support/site.js'
 import { succeed } from './programs.js'
 
-const env = { ...process.env, npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' }
+const env = {
+  ...process.env,
+  NODE_EXTRA_CA_CERTS: process.env.RADIX_TEST_NPM_CA_CERTS,
+  npm_config_prefer_offline: 'true',
+  npm_config_audit: 'false',
+  npm_config_fund: 'false',
+}
 
 /** The files as they are now, in a repository of their own: packing builds, and other tests are using this dist/. */
 function copyOfCheckout() {
