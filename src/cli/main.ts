@@ -95,20 +95,10 @@ async function dispatch(argv: string[], registry: Registry): Promise<Outcome | u
   return undefined
 }
 
-/**
- * V8 lets a heap grow to several times what is live before it collects. That is right for short commands, and
- * too much for one that holds a hundred thousand files' names.
- */
-function collectSoonerInLongRuns(): void {
-  const tighten = () => void import('node:v8').then((v8) => v8.setFlagsFromString('--heap-growing-percent=20'))
-  setTimeout(tighten, 500).unref()
-}
-
 /** The one place where results are printed and the exit code is set. */
 export async function main(argv: string[], registry: Registry): Promise<void> {
   // A closed pipe or a lost terminal must not end an upgrade halfway.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', ignore)
-  collectSoonerInLongRuns()
   const wantsJson = argv.includes('--json')
   const outcome = await dispatch(argv, registry).catch((error: unknown): Outcome => ({
     data: {},

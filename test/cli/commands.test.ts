@@ -23,6 +23,11 @@ test.each(Object.keys(commands))('%s has examples, and accepts each', async (id)
   }
 })
 
+test('V8 accepts the bytecode that the build saved', () => {
+  const asked = "require('./bin/load.js').loadBundle().script.cachedDataRejected"
+  expect(execFileSync(process.execPath, ['-p', asked], { cwd: ROOT, encoding: 'utf8' })).toContain('false')
+})
+
 test('help shows the topics, and a command with its example', async () => {
   expect(await site.text('--help')).toMatch(/^\s+db\s+Plan, upgrade and inspect databases/m)
   expect(await site.text('release', 'notes')).toContain('release notes search')
