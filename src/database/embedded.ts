@@ -3,6 +3,7 @@ import { createRequire } from 'node:module'
 import path from 'node:path'
 import { Duplex } from 'node:stream'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import v8 from 'node:v8'
 import type { Extensions, PGlite, PGliteOptions } from '@electric-sql/pglite'
 import pg from 'pg'
 import { codeOf, failed, refused } from '../model/errors.js'
@@ -60,6 +61,8 @@ async function dumpEmbedded(server: PGlite): Promise<Uint8Array> {
 /** Starts a server, on an existing data folder or from a copy of one. An empty one is initialised once for each user. */
 async function startServer(options: { folder?: string; copy?: Uint8Array; exists?: boolean }): Promise<PGlite> {
   const { PGlite } = load('@electric-sql/pglite') as typeof import('@electric-sql/pglite')
+  // Left alone, V8 spends a third of a rehearsal on optimising parts of the server that are about to run no more.
+  v8.setFlagsFromString('--wasm-tiering-budget=2000000000')
   const cached = path.join(userFolder('cache'), `empty-${embeddedVersion()}.tar`)
   const copy = options.exists ? undefined : (options.copy ?? readIfPresent(cached))
   const settings: PGliteOptions = {
