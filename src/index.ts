@@ -73,7 +73,7 @@ export function plan(options: DatabaseOptions & SourceChoice): Promise<PlanRepor
 /** Does what `radix db upgrade` does, without printing, asking or sending mail. */
 export function upgrade(options: UpgradeOptions): Promise<UpgradeResult> {
   const { parameters, waitMs, signal, onMessage = ignore } = options
-  const dialog = unattended({ acceptWarnings: options.yes, signal, say: onMessage })
+  const dialog = unattended({ acceptWarnings: options.yes === true, signal, say: onMessage })
   return withRadixErrors(() => {
     const settings = readSettings(options.project ?? '.')
     const run = {

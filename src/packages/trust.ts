@@ -50,13 +50,14 @@ function assessTrust(pack: ValidPackage, options: TrustOptions): Trust {
   const { product } = pack.description
   const keystore = new Keystore(options.keystore)
   const trusted = trustedCertificates(product, keystore, options)
+  // Callers of the library may pass anything, and the string "false" is no consent.
   const unless = (
     isAllowed: boolean | undefined,
     state: Trust['state'],
     code: string,
     message: string,
     hint: string,
-  ): Trust => (isAllowed ? { state, warning: message } : { state, refusal: refused(code, message, hint) })
+  ): Trust => (isAllowed === true ? { state, warning: message } : { state, refusal: refused(code, message, hint) })
 
   if (!signer)
     return unless(
@@ -94,7 +95,7 @@ function assessTrust(pack: ValidPackage, options: TrustOptions): Trust {
     signer,
     trusted.filter((certificate) => !keystore.distrustOf(certificate)),
   )
-  if (old && options.acceptNewKey) {
+  if (old && options.acceptNewKey === true) {
     keystore.record({ product, certificate: signer, trusted: true, reason: `endorsed by ${fingerprintOf(old)}` })
     return { state: 'trusted', warning: `The new key ${describeCertificate(signer)} is now trusted for ${product}.` }
   }

@@ -25,3 +25,17 @@ test('an application checks, plans and upgrades its database', async () => {
   expect(await status(options)).toMatchObject({ layers: [{ uri: CORE, release: '1.0' }] })
   expect((await plan({ db: database.url, project: acme.root })).steps).toEqual([])
 })
+
+test('only true is consent, and not a string such as an environment variable holds', async () => {
+  const [acme, database] = [await vendor(), await newDatabase()]
+  await acme.release({ '1.sql': 'create table t ()' })
+  await acme.customer()
+  await database.rows('create table theirs ()')
+  const options = { db: database.url, project: newFolder(), package: await acme.kit() }
+
+  await expect(upgrade({ ...options, yes: true, allowUntrusted: 'false' })).rejects.toMatchObject({ code: 'untrusted' })
+  await expect(upgrade({ ...options, yes: 'false', allowUntrusted: true })).rejects.toMatchObject({
+    code: 'confirmation-needed',
+  })
+  expect(await upgrade({ ...options, yes: true, allowUntrusted: true })).toMatchObject({ changed: true })
+})
