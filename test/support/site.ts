@@ -48,7 +48,7 @@ export class Site {
     const args = given.flat(Infinity)
     const isPlain = !this.command && this.program === BIN && Object.keys(this.env).every((name) => /^RADIX_/.test(name))
     const changesDatabase = /^(db (upgrade|downgrade|install)|env promote|deploy|rollback)\b/.test(args.join(' '))
-    return isPlain && !changesDatabase && !inject('isLong')
+    return isPlain && !changesDatabase
       ? runInResident(args, { cwd: this.root, env: { ...process.env, ...this.env } })
       : this.run(args)
   }
