@@ -1,29 +1,18 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import * as z from 'zod'
 import { refused } from '../model/errors.js'
 import { FORMAT, toJsonText } from '../model/format.js'
 import { findLayer } from '../model/layer-graph.js'
-import { parseDocument } from '../machine/json.js'
-import { fileName, workingProduct, type Layer } from '../project/product.js'
-import type { TreeFile } from '../project/file-tree.js'
+import { IMPORT_RECORD, readImportRecord } from '../project/import-record.js'
+import { fileName, workingProduct } from '../project/product.js'
 import type { Project } from '../project/project.js'
-import { collect, once } from '../machine/streams.js'
+import { once } from '../machine/streams.js'
 import { checksumOf } from '../scripts/analyse.js'
 import { assertOwnLayer } from '../project/scaffold.js'
 import { numberer, safeStem } from './new-script.js'
 import { canonicalContent } from '../scripts/script-text.js'
 import type { Tool } from '../scripts/layouts.js'
 import { readForeignHistory, type ForeignHistory, type Migration } from './read-history.js'
-
-const IMPORT_RECORD = 'db/imported.json'
-const recordSchema = z.object({ format: z.number(), scripts: z.record(z.string(), z.string()) })
-
-/** The source file of each imported script, by its path below `db/`. Lint leaves these scripts alone. */
-export async function importedScripts(layer: Layer<TreeFile>): Promise<Record<string, string>> {
-  const file = layer.files.find((candidate) => candidate.path === `${layer.uri}/${IMPORT_RECORD}`)
-  return file ? parseDocument(recordSchema, await collect(file.open()), `layers/${file.path}`).scripts : {}
-}
 
 export interface ImportResult extends Omit<ForeignHistory, 'migrations'> {
   imported: { source: string; script: string; downgrade: boolean }[]
@@ -60,7 +49,7 @@ export async function importHistory(
   assertOwnLayer(layer)
   const history = readForeignHistory(request.folder, request.tool)
   const { migrations, ...result } = { ...history, imported: [] as ImportResult['imported'] }
-  const record = await importedScripts(layer)
+  const record = (await readImportRecord(layer)).scripts
   const db = path.join(project.root, 'layers', layer.uri, 'db')
   const earlier = new Map(
     Object.entries(record).flatMap(([script, source]) =>

@@ -3,7 +3,7 @@ import type { TreeFile } from '../project/file-tree.js'
 import { fileName, type Product } from '../project/product.js'
 import type { ScriptFile } from '../scripts/analyse.js'
 import { declaredParameters, scriptFile } from '../project/draft.js'
-import { importedScripts } from '../authoring/import.js'
+import { readImportRecord } from '../project/import-record.js'
 import { lintScript, type LintContext } from '../scripts/lint.js'
 import { NewObjects } from '../scripts/new-objects.js'
 import { loadParser } from '../scripts/parser.js'
@@ -54,7 +54,7 @@ export async function scriptFindings(
   const findings: RawFinding[] = []
   const created = new NewObjects()
   for (const layer of product.layers.filter(({ vendor }) => !vendor)) {
-    const imported = options.withImported ? {} : await importedScripts(layer)
+    const imported = options.withImported ? {} : (await readImportRecord(layer)).scripts
     const isWritten = (file: TreeFile) => !Object.hasOwn(imported, file.path.slice(`${layer.uri}/db/`.length))
     const { pre, upgrade, post } = layer.scripts
     for (const file of [...pre, ...upgrade.filter((script) => isNew(layer.uri, fileName(script))), ...post].filter(

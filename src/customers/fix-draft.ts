@@ -2,7 +2,7 @@ import { firstStatements, mayTakeBack } from '../database/executor/resume.js'
 import { sha256 } from '../model/digest.js'
 import { failed, refused, usage } from '../model/errors.js'
 import { corrected, failureOf, fixesFor, withFormat } from '../model/fixes.js'
-import { NEWEST_FORMAT } from '../model/format.js'
+import { SECOND_FORMAT } from '../model/format.js'
 import { accepts, indexFiles, type Content, type Fix, type HalfRun, type Script } from '../model/script-package.js'
 import { count } from '../model/wording.js'
 import { Catalog, Change } from '../project/catalog.js'
@@ -128,7 +128,7 @@ export async function stageFix(
     customers: [problem.customer],
   }
   const id = sha256(JSON.stringify(made)).slice(0, 12)
-  const fix = withFormat({ format: NEWEST_FORMAT, id, createdAt: new Date().toISOString(), ...made })
+  const fix = withFormat({ format: SECOND_FORMAT, id, createdAt: new Date().toISOString(), ...made })
   const history = extendHistory(await readHistory(catalog, [layer.uri]), [], contents)
 
   const failedText = indexFiles(await readIndex(catalog, layer.uri)).find(

@@ -3,7 +3,8 @@ import { remember, unique } from '../model/collections.js'
 import type { Customer, Kit } from '../model/documents.js'
 import { must, RadixError } from '../model/errors.js'
 import { fixesFor, withFixes } from '../model/fixes.js'
-import { FORMAT, NEWEST_FORMAT, toJsonText } from '../model/format.js'
+import { toJsonText } from '../model/format.js'
+import { formatFor, layerFeatures } from '../model/third-format.js'
 import { findLayer, stackOf } from '../model/layer-graph.js'
 import type { LayerVersion } from '../model/layer.js'
 import { compareReleases } from '../model/release-number.js'
@@ -191,9 +192,14 @@ export class KitContent {
     )
   }
 
-  /** Why the first release of radix must refuse the kit's packages. */
-  async newerFeatures(kit: Kit): Promise<string[]> {
-    return unique((await this.shipped(kit)).flatMap(({ index }) => newerFeaturesOf(index)))
+  /** The format of the kit's packages, and why the first release of radix must refuse them. */
+  async format(kit: Kit): Promise<{ format: number; reasons: string[] }> {
+    const indexes = (await this.shipped(kit)).map(({ index }) => index)
+    const ofLayers = (await this.basis(kit)).layers.flatMap(layerFeatures)
+    return {
+      format: formatFor(ofLayers, Math.max(...indexes.map(({ format }) => format))),
+      reasons: unique([...ofLayers, ...indexes.flatMap(newerFeaturesOf)]),
+    }
   }
 
   private async scriptEntries(kit: Kit): Promise<PackageEntry[]> {
@@ -250,7 +256,7 @@ export class KitContent {
     ])
     const description: Description = {
       ...{
-        format: (await this.newerFeatures(kit)).length > 0 ? NEWEST_FORMAT : FORMAT,
+        format: (await this.format(kit)).format,
         kind: previous ? 'update' : 'installation',
         customer: kit.customer,
         product: kit.product,

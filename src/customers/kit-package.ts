@@ -5,7 +5,6 @@ import { remember } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
 import type { Kit } from '../model/documents.js'
 import { refused } from '../model/errors.js'
-import { FORMAT, NEWEST_FORMAT } from '../model/format.js'
 import { compareKits } from '../model/kit-name.js'
 import { assertUsable } from '../model/release-status.js'
 import { listOf } from '../model/wording.js'
@@ -94,10 +93,10 @@ export class Packager {
     )
     const partial = partialName(file)
     const entries = await this.content.entries(kit, previous, schema)
-    const reasons = await this.content.newerFeatures(kit)
+    const { format, reasons } = await this.content.format(kit)
     if (reasons.length > 0)
       this.options.dialog.warn(
-        `The package for ${kit.customer} has format ${NEWEST_FORMAT}, which radix 1.0 refuses, so they need a newer radix: ${listOf(reasons)}.`,
+        `The package for ${kit.customer} has format ${format}, which radix 1.0 refuses, so they need a newer radix: ${listOf(reasons)}.`,
       )
     fs.mkdirSync(this.folder, { recursive: true })
     await writePackageFile(partial, entries, { signer, shared: this.shared, signal })
@@ -108,7 +107,7 @@ export class Packager {
         previous: previous?.name ?? null,
         package: file,
         signedBy: signer?.alias ?? null,
-        format: reasons.length > 0 ? NEWEST_FORMAT : FORMAT,
+        format,
       },
       publish: () => fs.renameSync(partial, file),
       discard: () => fs.rmSync(partial, { force: true }),

@@ -20,6 +20,10 @@ export interface Config {
   /** Levels of lint rules that differ from their defaults. */
   rules: Record<string, Level>
   checkCommand?: string
+  /** The oldest major version of PostgreSQL that the product supports. */
+  postgres?: number
+  /** The schema that the product lives in. */
+  schema?: string
 }
 
 export interface ReleasedLayer extends LayerVersion {

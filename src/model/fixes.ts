@@ -1,7 +1,15 @@
 import { compareText, groupBy, present, unique } from './collections.js'
 import { sha256 } from './digest.js'
-import { FORMAT, NEWEST_FORMAT } from './format.js'
-import { PACKAGE_FOLDERS, type Fix, type Script, type ScriptIndex, type ScriptPackage } from './script-package.js'
+import { FORMAT, SECOND_FORMAT } from './format.js'
+import {
+  fixFiles,
+  PACKAGE_FOLDERS,
+  type Fix,
+  type Script,
+  type ScriptIndex,
+  type ScriptPackage,
+} from './script-package.js'
+import { formatFor, scriptFeatures } from './third-format.js'
 import type { Failure } from './upgrade-log.js'
 
 /** Which correction of a script is in force, and what of a fix may go to whom. */
@@ -91,7 +99,8 @@ export function newerFeatures(fix: Fix): string[] {
 }
 
 export function withFormat(fix: Fix): Fix {
-  return { ...fix, format: newerFeatures(fix).length > 0 ? NEWEST_FORMAT : FORMAT }
+  const earlier = newerFeatures(fix).length > 0 ? SECOND_FORMAT : FORMAT
+  return { ...fix, format: formatFor(scriptFeatures(fixFiles(fix).map(({ script }) => script)), earlier) }
 }
 
 /** The fixes as one customer gets them: all corrections, and the repairs and problem ids that are theirs. */

@@ -39,6 +39,14 @@ export const unitFileSchema = z.strictObject({
   files: z.array(fileRuleSchema).optional().describe('Files that lie elsewhere, or that the build command makes'),
 })
 
+/** What a server must have before a layer's scripts start. */
+const needsSchema = z.object({
+  postgres: z.int().optional(),
+  roles: z.array(z.string()).optional(),
+  schemas: z.array(z.string()).optional(),
+  extensions: z.array(z.string()).optional(),
+})
+
 /** A layer as a release, a kit or a package holds it. */
 export const layerVersionSchema = z.object({
   uri: uriField,
@@ -47,6 +55,9 @@ export const layerVersionSchema = z.object({
   bases: z.array(uriField),
   languages: z.array(languageField),
   parameters: z.record(parameterNameField, parameterSchema),
+  /** Where its objects go unless a script or a database says otherwise. Without one, that is `public`. */
+  schema: z.string().optional(),
+  needs: needsSchema.optional(),
 })
 
 export type LayerVersion = z.infer<typeof layerVersionSchema>

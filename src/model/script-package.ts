@@ -26,9 +26,27 @@ const analysedSchema = z.object({
   /** Why running applications must restart; absent for a hot script. */
   restart: z.array(z.string()).optional(),
   parameters: z.array(parameterNameField).optional(),
+  /** Those of them that it takes as `${name}`. */
+  placeholders: z.array(parameterNameField).optional(),
 })
 
-const scriptSchema = analysedSchema.extend({ downgrade: analysedSchema.optional() })
+/** How the ledger of the tool that a script was imported from knows it. */
+export const originSchema = z.object({
+  tool: z.string(),
+  version: z.string(),
+  /** As that tool computes it, of the file as it was. */
+  checksum: z.string().optional(),
+  /** It builds at once what the migrations up to its version built one by one. */
+  sumsUp: z.boolean().optional(),
+})
+export type Origin = z.infer<typeof originSchema>
+
+const scriptSchema = analysedSchema.extend({
+  downgrade: analysedSchema.optional(),
+  origin: originSchema.optional(),
+  /** An earlier script of its package that does its work too. It runs only where that one was adopted, and not run. */
+  coveredBy: z.string().optional(),
+})
 const endField = z.union([releaseField, z.literal(ANY)])
 
 const scriptPackageSchema = z.object({

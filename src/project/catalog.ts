@@ -41,7 +41,10 @@ export class Folder {
     if (!entry) return undefined
     const hint = 'Find the commit that broke it with "git log radix/catalog", and revert that commit.'
     const file = this.path + relative
-    const newest = /^(Archive\/)?Scripts\//.test(file) ? NEWEST_FORMAT : FORMAT
+    const newest =
+      /^(Archive\/)?(Scripts\/|Config\/|Releases\/[^/]+\/release\.json|DistributionKits\/.*\/kit\.json)/.test(file)
+        ? NEWEST_FORMAT
+        : FORMAT
     return parseJson(await this.objects.read(entry.id), `The catalog's ${file}`, hint, newest) as T
   }
 

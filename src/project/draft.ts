@@ -7,6 +7,7 @@ import { basesOf } from '../model/layer-graph.js'
 import { unlessPointer } from '../model/lfs-pointer.js'
 import { NOTHING, WORKING } from '../model/release-number.js'
 import { accepts, packageFiles, type Content, type Script, type ScriptPackage } from '../model/script-package.js'
+import { formatFor, packageFeatures } from '../model/third-format.js'
 import { analyseScript, checksumOf, type ScriptFile } from '../scripts/analyse.js'
 import { extendHistory } from '../scripts/history.js'
 import { loadParser, type Parser } from '../scripts/parser.js'
@@ -16,6 +17,7 @@ import type { Version } from '../scripts/version.js'
 import { branchAtHead, previousRelease } from './branch-line.js'
 import type { Catalog } from './catalog.js'
 import type { TreeFile } from './file-tree.js'
+import { readImportRecord } from './import-record.js'
 import { fileName, workingProduct, type Layer, type Product } from './product.js'
 import type { Project } from './project.js'
 import { ancestry, listReleases } from './records.js'
@@ -129,7 +131,14 @@ export async function draftRelease(
     const downgrades = new Map(layer.scripts.downgrade.map((file) => [fileName(file), file]))
     const analyse = (files: TreeFile[]) => mapInOrder(files, 8, (file) => analyser.script(layer, product, file))
     const transition = await analyse(layer.scripts.upgrade.filter((file) => !released.has(fileName(file))))
-    for (const script of transition) [script.downgrade] = await analyse([downgrades.get(script.name) ?? []].flat())
+    const { origins } = await readImportRecord(layer)
+    for (const script of transition) {
+      ;[script.downgrade] = await analyse([downgrades.get(script.name) ?? []].flat())
+      const imported = origins[`upgrade/${script.name}`]
+      if (!imported) continue
+      const { coveredBy, ...origin } = imported
+      Object.assign(script, { origin, coveredBy })
+    }
 
     const bases = basesOf(layers, layer.uri)
     const releaseBefore = (uri: string) =>
@@ -146,6 +155,7 @@ export async function draftRelease(
         checks: await analyse(layer.scripts.checks),
       },
     }
+    scriptPackage.format = formatFor(packageFeatures(scriptPackage))
     draft.packages.push(scriptPackage)
     corrected.push(
       ...withFixes({ packages: [scriptPackage], fixes: putInForce((await readIndex(catalog, layer.uri)).fixes) }),

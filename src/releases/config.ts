@@ -4,6 +4,9 @@ import type { Config } from '../model/documents.js'
 import { refused, usage } from '../model/errors.js'
 import { mailField } from '../model/fields.js'
 import { LEVELS } from '../model/finding.js'
+import { FORMAT, THIRD_FORMAT } from '../model/format.js'
+import { parseSchema } from '../model/product-schema.js'
+import { parseMajor } from '../model/server-major.js'
 import type { Project } from '../project/project.js'
 import { CONFIG_PATH, readConfig } from '../project/records.js'
 import { readBranch } from './branches.js'
@@ -40,7 +43,15 @@ function parseRule(pair: string) {
 
 export async function updateConfig(
   project: Project,
-  changes: { title?: string; trunk?: string; recipients?: string; rules?: string[]; checkCommand?: string },
+  changes: {
+    title?: string
+    trunk?: string
+    recipients?: string
+    rules?: string[]
+    checkCommand?: string
+    postgres?: string
+    schema?: string
+  },
 ): Promise<Config> {
   const rules = Object.fromEntries((changes.rules ?? []).map(parseRule))
   if (changes.trunk !== undefined) await readBranch(project, changes.trunk)
@@ -53,7 +64,11 @@ export async function updateConfig(
       recipients: changes.recipients === undefined ? old.recipients : parseRecipients(changes.recipients),
       rules: { ...old.rules, ...rules },
       checkCommand: changes.checkCommand === '' ? undefined : (changes.checkCommand ?? old.checkCommand),
+      postgres: changes.postgres === undefined ? old.postgres : parseMajor(changes.postgres),
+      schema: changes.schema === undefined ? old.schema : parseSchema(changes.schema),
     }
+    // A colleague's older radix would make releases without these.
+    config.format = config.postgres === undefined && config.schema === undefined ? FORMAT : THIRD_FORMAT
     change.put(CONFIG_PATH, config).message = 'Change the configuration'
     return config
   })

@@ -10,6 +10,7 @@ import { FORMAT } from '../model/format.js'
 import { topLayers } from '../model/layer-graph.js'
 import { compareReleases } from '../model/release-number.js'
 import type { StatusDocument } from '../model/release-status.js'
+import { formatFor, layerFeatures } from '../model/third-format.js'
 import { bullets } from '../model/wording.js'
 import { allBranches, chooseNumber } from '../project/branch-line.js'
 import type { Catalog, Change } from '../project/catalog.js'
@@ -158,7 +159,7 @@ export async function createRelease(
   const schemas = await rehearse(catalog, draft, request.rehearser)
 
   const release: Release = {
-    format: FORMAT,
+    format: formatFor(draft.layers.flatMap(layerFeatures)),
     number,
     previous: previous ?? null,
     branch,

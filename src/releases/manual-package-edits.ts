@@ -2,7 +2,7 @@ import path from 'node:path'
 import { unique } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
 import { failed, refused, usage } from '../model/errors.js'
-import { FORMAT, NEWEST_FORMAT } from '../model/format.js'
+import { FORMAT, SECOND_FORMAT } from '../model/format.js'
 import { stackOf } from '../model/layer-graph.js'
 import { compareNames, parseUri, pathFault } from '../model/names.js'
 import { ANY } from '../model/release-number.js'
@@ -208,7 +208,7 @@ export async function describePackage(
       // The first release of radix takes every such script as undone.
       return {
         ...described,
-        format: kept.length > 0 ? NEWEST_FORMAT : FORMAT,
+        format: kept.length > 0 ? SECOND_FORMAT : FORMAT,
         keeps: kept,
         undoes: merged(scriptPackage.undoes, undoes, keeps),
       }

@@ -1,7 +1,15 @@
 import { newerFeatures } from '../model/fixes.js'
-import { FORMAT, NEWEST_FORMAT } from '../model/format.js'
+import { FORMAT, SECOND_FORMAT } from '../model/format.js'
 import { ANY, compareReleases, NOTHING } from '../model/release-number.js'
-import { indexFiles, packageName, type Fix, type ScriptIndex, type ScriptPackage } from '../model/script-package.js'
+import {
+  fixFiles,
+  indexFiles,
+  packageName,
+  type Fix,
+  type ScriptIndex,
+  type ScriptPackage,
+} from '../model/script-package.js'
+import { formatFor, packageFeatures, scriptFeatures } from '../model/third-format.js'
 import { LayerHistory } from './planner/layer-history.js'
 
 /**
@@ -21,7 +29,8 @@ export function shippedIndex(
   const isShipped = (end: string) => known.has(end) || compareReleases(end, layer.release) <= 0
   const packages = index.packages.filter(({ from, to }) => isShipped(from) && isShipped(to))
   const fixes = index.fixes.length === 0 ? [] : fixesOf(packages, index.fixes)
-  return { format: newerFeaturesOf({ packages, fixes }).length > 0 ? NEWEST_FORMAT : FORMAT, packages, fixes }
+  const earlier = newerFeaturesOf({ packages, fixes }).length > 0 ? SECOND_FORMAT : FORMAT
+  return { format: formatFor(thirdFeaturesOf({ packages, fixes }), earlier), packages, fixes }
 }
 
 /** The fixes of some packages' scripts, and of those fixes' own downgrades. */
@@ -34,11 +43,16 @@ function fixesOf(packages: ScriptPackage[], all: Fix[]): Fix[] {
   return direct.some(({ downgrade }) => downgrade) ? ofScripts(direct) : direct
 }
 
+function thirdFeaturesOf({ packages, fixes }: Pick<ScriptIndex, 'packages' | 'fixes'>): string[] {
+  return [...packages.flatMap(packageFeatures), ...scriptFeatures(fixes.flatMap(fixFiles).map(({ script }) => script))]
+}
+
 /** What the first release of radix would get wrong about a layer's scripts. */
 export function newerFeaturesOf({ packages, fixes }: Pick<ScriptIndex, 'packages' | 'fixes'>): string[] {
-  const keeping = packages.filter(({ format }) => format > FORMAT)
+  const keeping = packages.filter(({ format, keeps = [] }) => format > FORMAT && keeps.length > 0)
   return [
     ...keeping.map((own) => `the hand-made package ${packageName(own)} keeps scripts that must not run again`),
     ...fixes.flatMap(newerFeatures),
+    ...thirdFeaturesOf({ packages, fixes }),
   ]
 }

@@ -4,19 +4,13 @@ import { supervised } from '../database/connection/supervisor.js'
 import { readForeignLedger, type ForeignPosition, type LedgerTool } from '../database/ledger/foreign-ledgers.js'
 import { MARK, markSql, placeSql, TABLES_SQL } from '../database/ledger/identity.js'
 import { installationSql, LedgerWriter, targetSql } from '../database/ledger/ledger-writer.js'
-import {
-  createLedgerSql,
-  foreignObjects,
-  FRESH_START,
-  layerStatuses,
-  newLedgerId,
-  readLedger,
-  type LayerStatus,
-} from '../database/ledger/ledger.js'
+import { createLedgerSql, newLedgerId } from '../database/ledger/create-ledger.js'
+import { foreignObjects } from '../database/foreign-objects.js'
+import { FRESH_START, layerStatuses, readLedger, type LayerStatus } from '../database/ledger/ledger.js'
 import { refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
 import type { Dialog } from '../model/dialog.js'
 import { refused } from '../model/errors.js'
-import { NEWEST_FORMAT } from '../model/format.js'
+import { SECOND_FORMAT } from '../model/format.js'
 import { listOf } from '../model/wording.js'
 import { describeDifference } from '../schema/compare.js'
 import { rowFor, type Arrival, type ScriptStep, type Step } from '../scripts/planner/plan.js'
@@ -137,7 +131,7 @@ export function baseline({
     const noted = {
       ...openingFor(source, ledger),
       development: false,
-      ...(hasHistory || (fault && ledger.lastId > 0) ? { format: NEWEST_FORMAT } : {}),
+      ...(hasHistory || (fault && ledger.lastId > 0) ? { format: SECOND_FORMAT } : {}),
       ...closingFor(source, { steps }, schema?.update),
       ...(pending.length > 0 && { kit: null }),
       unfinished: false,

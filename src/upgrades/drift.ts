@@ -4,7 +4,7 @@ import type { ParameterValues } from '../database/executor/parameters.js'
 import type { InstallationUpdate } from '../database/ledger/ledger-writer.js'
 import type { Ledger } from '../database/ledger/ledger.js'
 import { sha256 } from '../model/digest.js'
-import { FORMAT, NEWEST_FORMAT } from '../model/format.js'
+import { FORMAT, SECOND_FORMAT } from '../model/format.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { compareSchemas, ignorer, localise, type Comparison } from '../schema/compare.js'
 import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
@@ -30,7 +30,7 @@ export function expectation(vendors: Snapshot, local: Snapshot): InstallationUpd
   return {
     expected_schema: text,
     expected_digest: snapshotDigest(vendors),
-    format: text === plain ? undefined : NEWEST_FORMAT,
+    format: text === plain ? undefined : SECOND_FORMAT,
   }
 }
 

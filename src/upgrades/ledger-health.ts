@@ -1,6 +1,7 @@
 import { Session } from '../database/connection/session.js'
 import { MARK, TABLES_SQL } from '../database/ledger/identity.js'
-import { foreignObjects, type Damage, type Ledger } from '../database/ledger/ledger.js'
+import { foreignObjects } from '../database/foreign-objects.js'
+import { type Damage, type Ledger } from '../database/ledger/ledger.js'
 import { groupBy } from '../model/collections.js'
 import { RadixError, refused } from '../model/errors.js'
 import type { Snapshot } from '../model/snapshot.js'

@@ -6,7 +6,7 @@ import { readLedger, type Ledger, type Progress } from '../database/ledger/ledge
 import { refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
 import type { Dialog } from '../model/dialog.js'
 import { RadixError, refused, usage } from '../model/errors.js'
-import { NEWEST_FORMAT } from '../model/format.js'
+import { SECOND_FORMAT } from '../model/format.js'
 import { NOTHING } from '../model/release-number.js'
 import type { Settlement } from '../model/upgrade-log.js'
 import { listOf } from '../model/wording.js'
@@ -119,7 +119,7 @@ export function settle(
       }
     }
     const statements = [...forgotten.map(forgetProgressSql), ...(update === undefined ? [] : [update])]
-    if (request.script !== undefined) statements.push(installationSql({ format: NEWEST_FORMAT }))
+    if (request.script !== undefined) statements.push(installationSql({ format: SECOND_FORMAT }))
     const report = { notices: [meaning], maskedNotices: [meaning], harmless: true as const, settled: as }
     const write = new LedgerWriter(ledger.lastId, ledger.installation?.target_kit ?? null).append([
       { ...row, durationMs: 0, report },

@@ -7,13 +7,9 @@ import { execute, type AppliedScript } from '../database/executor/execute.js'
 import { ScriptFailure } from '../database/executor/failure.js'
 import { resolveParameters } from '../database/executor/parameters.js'
 import { inEnvironment, MARK } from '../database/ledger/identity.js'
-import {
-  foreignObjects,
-  layerStatuses,
-  newLedgerId,
-  readLayerVersions,
-  type LayerStatus,
-} from '../database/ledger/ledger.js'
+import { newLedgerId } from '../database/ledger/create-ledger.js'
+import { foreignObjects } from '../database/foreign-objects.js'
+import { layerStatuses, readLayerVersions, type LayerStatus } from '../database/ledger/ledger.js'
 import { drainClients, refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
 import { machineUser } from '../machine/user.js'
 import type { Dialog } from '../model/dialog.js'

@@ -233,6 +233,6 @@ test('a ledger of a newer format is refused by name', async () => {
   const [site, db] = [await vendor(), await newDatabase()]
   await site.release()
   await site.upgrade(db)
-  await db.rows('update radix.installation set format = 3')
-  expect((await site.fails(3, 'db', 'upgrade', '--db', db.url)).message).toMatch(/ledger .* has format 3/)
+  await db.rows('update radix.installation set format = 4')
+  expect((await site.fails(3, 'db', 'upgrade', '--db', db.url)).message).toMatch(/ledger .* has format 4/)
 })

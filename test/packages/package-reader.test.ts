@@ -92,7 +92,7 @@ test('a signed description cannot lead outside, and a newer format is refused by
   const files = { ...JSON.parse(entries.get('upgrade.json')).files, removed: ['../../x'] }
   expect((await refusal(resign(described({ files })))).message).toContain('safe relative path')
   expect((await refusal(resign(described({ customer: '../x' })))).message).toContain('customer')
-  expect(await refusal(resign(described({ format: 3 })))).toMatchObject({ code: 'newer-format' })
+  expect(await refusal(resign(described({ format: 4 })))).toMatchObject({ code: 'newer-format' })
 })
 
 test('whatever is done to its bytes, a package is refused cleanly or has its true content', async () => {

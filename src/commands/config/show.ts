@@ -15,6 +15,8 @@ export default class ConfigShow extends RadixCommand<typeof ConfigShow> {
       Trunk: config.trunk,
       Recipients: config.recipients,
       'Check command': config.checkCommand ?? null,
+      'Oldest PostgreSQL': config.postgres ?? null,
+      Schema: config.schema ?? null,
     })
     return { data: { ...config, rules: levels }, text: [...summary, ...section('Rules', fields(levels))] }
   }

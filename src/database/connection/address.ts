@@ -29,11 +29,15 @@ const VARIABLES = {
   sslkey: 'PGSSLKEY',
   sslcrl: 'PGSSLCRL',
   sslpassword: undefined,
+  /** Not libpq's: other tools' ways to say where the product lives. */
+  schema: undefined,
+  currentSchema: undefined,
+  search_path: undefined,
 } as const
 
 /** Keywords that change nothing for radix. Any other is refused, since it may be a demand for safety. */
 const HARMLESS =
-  /^(keepalives\w*|client_encoding|fallback_application_name|tcp_user_timeout|schema|(gssencmode|channel_binding)=(disable|prefer))(=|$)/
+  /^(keepalives\w*|client_encoding|fallback_application_name|tcp_user_timeout|(gssencmode|channel_binding)=(disable|prefer))(=|$)/
 const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full']
 
 export type Keywords = Partial<Record<keyof typeof VARIABLES, string>>

@@ -1,15 +1,13 @@
-import { randomBytes } from 'node:crypto'
 import { remember } from '../../model/collections.js'
 import { must } from '../../model/errors.js'
 import type { Environment } from '../../model/fields.js'
 import { failureOf } from '../../model/fixes.js'
-import { assertKnownFormat, FORMAT, NEWEST_FORMAT } from '../../model/format.js'
+import { assertKnownFormat, NEWEST_FORMAT } from '../../model/format.js'
 import { NOTHING, WORKING } from '../../model/release-number.js'
 import type { OutsideStatement } from '../../model/script-package.js'
 import type { Difference } from '../../model/snapshot.js'
 import type { Failure, LogOutcome, Phase, Settlement } from '../../model/upgrade-log.js'
 import { emptyState, type LayerState, type LogRow } from '../../scripts/planner/plan.js'
-import { literal } from '../../scripts/quoting.js'
 import type { Session } from '../connection/session.js'
 import { LOOKS_COPIED, MARK, placeSql, seenFrom } from './identity.js'
 
@@ -89,43 +87,6 @@ export interface Ledger {
   layers: Map<string, LayerState>
   progress: Progress[]
   lastId: number
-}
-
-export function newLedgerId(): string {
-  return randomBytes(16).toString('hex')
-}
-
-/** Creates as much of the ledger as is missing. */
-export function createLedgerSql(ledger: Ledger, id: string): string[] {
-  if (ledger.installation) return []
-  const row = `insert into radix.installation (format, id) values (${FORMAT}, ${literal(id)})`
-  if (ledger.exists) return [row]
-  return [
-    // IF NOT EXISTS would still need the right to create schemas, which a DBA may have kept back.
-    "do $$ begin if pg_catalog.to_regnamespace('radix') is null then create schema radix; end if; end $$",
-    `create table radix.installation (
-      single boolean primary key default true check (single), format int not null, id text not null,
-      development boolean not null default false, environment text, customer text, product text, kit text, target_kit text,
-      unfinished boolean not null default false, installing boolean not null default true, fingerprints jsonb not null default '{}',
-      accepted_drift jsonb, expected_digest text, expected_schema text)`,
-    `create table radix.layer_version (
-      layer text primary key, release text not null, target text, working text, changed_at timestamptz not null default now())`,
-    `create table radix.upgrade_log (
-      id bigint primary key, layer text not null, from_release text not null, to_release text not null, phase text not null,
-      script text, checksum text, outcome text not null, kit text, started_at timestamptz not null, duration_ms float8 not null,
-      executed_by text not null, database_user text not null default session_user, problem_id text, report jsonb)`,
-    `create table radix.script_progress (
-      layer text, phase text, script text, checksum text not null, statements int not null, prefix text not null,
-      in_flight jsonb, settled text, primary key (layer, phase, script))`,
-    "create function radix.refuse_change() returns trigger language plpgsql as $$ begin raise 'radix.upgrade_log is append-only'; end $$",
-    'create trigger append_only before update or delete or truncate on radix.upgrade_log for each statement execute function radix.refuse_change()',
-    // Default privileges that are meant for the product's tables must not let the application rewrite the ledger.
-    `do $$ declare other text; begin
-      for other in select distinct case a.grantee when 0 then 'public' else a.grantee::regrole::text end
-        from pg_catalog.pg_class c, pg_catalog.aclexplode(c.relacl) a where c.relnamespace = 'radix'::regnamespace and a.grantee <> c.relowner
-      loop execute 'revoke insert, update, delete, truncate on all tables in schema radix from ' || other; end loop; end $$`,
-    row,
-  ]
 }
 
 const IN_LEDGER = `pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace and n.nspname = 'radix'`
@@ -285,18 +246,4 @@ export function layerStatuses(ledger: Pick<Ledger, 'layers'>): LayerStatus[] {
       target: state.target ?? null,
       working: state.working !== undefined || state.target === WORKING,
     }))
-}
-
-/** What a database holds beside the ledger. With `before`, only what is older than that OID. */
-export async function foreignObjects(session: Session, before = 2 ** 32 - 1): Promise<string[]> {
-  const rows = await session.rows<{ name: string }>(`
-    select n.nspname || '.' || o.name as name
-    from (select 'pg_class'::regclass as class, oid, relname as name, relnamespace as schema from pg_catalog.pg_class where relkind in ('r', 'p', 'v', 'm', 'f', 'S')
-      union all select 'pg_proc'::regclass, oid, proname, pronamespace from pg_catalog.pg_proc where oid >= 16384
-      union all select 'pg_type'::regclass, oid, typname, typnamespace from pg_catalog.pg_type where oid >= 16384 and typtype in ('e', 'd')) o
-    join pg_catalog.pg_namespace n on n.oid = o.schema
-    where o.oid < ${before} and n.nspname !~ '^pg_' and n.nspname not in ('information_schema', 'radix')
-      and not exists (select from pg_catalog.pg_depend d where d.classid = o.class and d.objid = o.oid and d.deptype = 'e')
-    order by 1`)
-  return rows.map((row) => row.name)
 }

@@ -1,0 +1,32 @@
+import { present } from './collections.js'
+import { FORMAT, THIRD_FORMAT } from './format.js'
+import type { LayerVersion } from './layer.js'
+import { packageFiles, type Script, type ScriptPackage } from './script-package.js'
+
+/** What needs format 3, each as a reason that a person can read. */
+
+const OLDEST_SERVER_OF_ANY_RADIX = 14
+
+export function layerFeatures({ uri, schema, needs = {} }: LayerVersion): string[] {
+  const { postgres = 0, ...provided } = needs
+  return [
+    schema !== undefined && `${uri} lives in the schema ${schema}`,
+    postgres > OLDEST_SERVER_OF_ANY_RADIX && `${uri} needs PostgreSQL ${postgres}`,
+    Object.values(provided).flat().length > 0 && `${uri} needs roles, schemas or extensions that a DBA provides`,
+  ].filter(present)
+}
+
+export function scriptFeatures(scripts: readonly Script[]): string[] {
+  return [
+    scripts.some(({ placeholders }) => placeholders) && 'scripts have placeholders',
+    scripts.some(({ coveredBy }) => coveredBy !== undefined) && 'a script sums up earlier ones',
+  ].filter(present)
+}
+
+export function packageFeatures(scriptPackage: ScriptPackage): string[] {
+  return scriptFeatures(packageFiles(scriptPackage).map(({ script }) => script))
+}
+
+export function formatFor(features: readonly string[], otherwise = FORMAT): number {
+  return features.length > 0 ? THIRD_FORMAT : otherwise
+}
