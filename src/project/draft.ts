@@ -18,6 +18,7 @@ import { branchAtHead, previousRelease } from './branch-line.js'
 import type { Catalog } from './catalog.js'
 import type { TreeFile } from './file-tree.js'
 import { readImportRecord } from './import-record.js'
+import { layerVersions } from './layer-versions.js'
 import { fileName, workingProduct, type Layer, type Product } from './product.js'
 import type { Project } from './project.js'
 import { ancestry, listReleases } from './records.js'
@@ -111,10 +112,7 @@ export async function draftRelease(
   next: { number: string; line: Release[] },
 ): Promise<Draft> {
   const { number, line } = next
-  const layers: Draft['layers'] = product.layers.map(({ uri, title, bases, languages, parameters, vendor }) => ({
-    ...{ uri, title, release: vendor?.release ?? number, bases, languages, parameters },
-    ...(vendor && { vendor: { product: vendor.product, kit: vendor.kit } }),
-  }))
+  const layers: Draft['layers'] = await layerVersions(catalog, product, number)
   const stored = await readHistory(
     catalog,
     layers.map(({ uri }) => uri),

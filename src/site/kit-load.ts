@@ -7,6 +7,7 @@ import { FORMAT } from '../model/format.js'
 import { findCollision } from '../model/names.js'
 import type { StatusDocument } from '../model/release-status.js'
 import { packageName, type ScriptPackage } from '../model/script-package.js'
+import { formatFor, layerFeatures } from '../model/third-format.js'
 import { listOf } from '../model/wording.js'
 import { fingerprintOf } from '../packages/certificates.js'
 import { ENTRY, filesDigest, type KitFile } from '../packages/layout.js'
@@ -187,7 +188,7 @@ async function describeLoad(
   })
   const loaded = await project.stamp()
   const kit: ReceivedKit = {
-    format: FORMAT,
+    format: formatFor(layers.flatMap(layerFeatures)),
     name,
     customer,
     product,
