@@ -8,6 +8,7 @@ const PURPOSE: Record<ScriptFolder, string> = {
   upgrade: 'Runs once, in the first release that holds it, and cannot change afterwards.',
   downgrade: 'Undoes the upgrade script of the same name.',
   pre: 'Runs before the transition of every release that holds it.',
+  repeatable: 'Runs after the transition whenever its text has changed, so it must be safe to run again.',
   post: 'Runs after the transition of every release that holds it.',
   checks: 'A query that must return no row after an upgrade.',
 }
@@ -46,7 +47,9 @@ export async function newScript(
       ? layer.scripts.upgrade
           .map(fileName)
           .findLast((upgrade) => upgrade === `${name}.sql` || upgrade.replace(/^\d+_/, '') === `${name}.sql`)
-      : `${numberer(layer.scripts[phase].map(fileName))()}_${name}.sql`
+      : phase === 'repeatable'
+        ? `${name}.sql`
+        : `${numberer(layer.scripts[phase].map(fileName))()}_${name}.sql`
   if (file === undefined)
     throw failed(
       'unknown-script',

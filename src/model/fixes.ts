@@ -42,6 +42,8 @@ export function corrected(script: Script, fixes: readonly Fix[]): Script {
     .flatMap((fix) => (fix.downgrade ? [[fix.script.checksum, corrected(fix.downgrade, others)] as const] : []))
   return {
     ...family[0].script,
+    origin: script.origin,
+    coveredBy: script.coveredBy,
     downgrade,
     downgrades: Object.fromEntries(downgrades),
     replaces: versionsOf(family),
@@ -53,7 +55,10 @@ export function withFixes({ packages, fixes }: Pick<ScriptIndex, 'packages' | 'f
   if (fixes.length === 0) return packages
   return packages.map((scriptPackage) => {
     const copy = { ...scriptPackage }
-    for (const folder of PACKAGE_FOLDERS) copy[folder] = scriptPackage[folder].map((script) => corrected(script, fixes))
+    for (const folder of PACKAGE_FOLDERS) {
+      const scripts = scriptPackage[folder]
+      if (scripts) copy[folder] = scripts.map((script) => corrected(script, fixes))
+    }
     return copy
   })
 }

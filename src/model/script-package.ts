@@ -62,6 +62,8 @@ const scriptPackageSchema = z.object({
   basesBefore: z.record(uriField, releaseField).optional(),
   pre: z.array(scriptSchema),
   transition: z.array(scriptSchema),
+  /** All that the release has, changed or not, in their order. Absent where there are none. */
+  repeatable: z.array(scriptSchema).optional(),
   post: z.array(scriptSchema),
   checks: z.array(scriptSchema),
   /** For a hand-made package: which scripts of the release that it leaves stay in effect, and which it takes back. */
@@ -111,9 +113,10 @@ export type Script = z.infer<typeof scriptSchema> & {
   downgrades?: Record<string, Script>
 }
 
-export const PACKAGE_FOLDERS = ['pre', 'transition', 'post', 'checks'] as const
+export const PACKAGE_FOLDERS = ['pre', 'transition', 'repeatable', 'post', 'checks'] as const
 export type PackageFolder = (typeof PACKAGE_FOLDERS)[number]
-export type ScriptPackage = Omit<z.infer<typeof scriptPackageSchema>, PackageFolder> & Record<PackageFolder, Script[]>
+export type ScriptPackage = Omit<z.infer<typeof scriptPackageSchema>, PackageFolder> &
+  Record<Exclude<PackageFolder, 'repeatable'>, Script[]> & { repeatable?: Script[] }
 
 /** One layer's script packages and fixes, as they are stored. */
 export interface ScriptIndex {
@@ -141,7 +144,7 @@ export function downgradeOf(script: Script, ran: string): Script | undefined {
 /** Every script of a package with its path in the package's folder. */
 export function packageFiles(scriptPackage: ScriptPackage): { path: string; script: Script }[] {
   const files = PACKAGE_FOLDERS.flatMap((folder) =>
-    scriptPackage[folder].map((script) => ({ path: `${folder}/${script.name}`, script })),
+    (scriptPackage[folder] ?? []).map((script) => ({ path: `${folder}/${script.name}`, script })),
   )
   for (const { name, downgrade } of scriptPackage.transition) {
     if (downgrade) files.push({ path: `downgrade/${name}`, script: downgrade })

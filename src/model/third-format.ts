@@ -24,7 +24,10 @@ export function scriptFeatures(scripts: readonly Script[]): string[] {
 }
 
 export function packageFeatures(scriptPackage: ScriptPackage): string[] {
-  return scriptFeatures(packageFiles(scriptPackage).map(({ script }) => script))
+  return [
+    ...(scriptPackage.repeatable ? ['there are repeatable scripts'] : []),
+    ...scriptFeatures(packageFiles(scriptPackage).map(({ script }) => script)),
+  ]
 }
 
 export function formatFor(features: readonly string[], otherwise = FORMAT): number {

@@ -2,7 +2,7 @@ import * as z from 'zod'
 import { ENVIRONMENTS, idField, kitField, timeField, uriField } from './fields.js'
 import { differenceSchema } from './snapshot.js'
 
-const PHASES = ['pre', 'transition', 'post', 'manual', 'downgrade', 'repair', 'check', 'version'] as const
+const PHASES = ['pre', 'transition', 'repeatable', 'post', 'manual', 'downgrade', 'repair', 'check', 'version'] as const
 export type Phase = (typeof PHASES)[number]
 
 /**

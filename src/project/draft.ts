@@ -1,4 +1,5 @@
 import { mapInOrder } from '../machine/streams.js'
+import { compareText } from '../model/collections.js'
 import { sha256 } from '../model/digest.js'
 import type { Release, ReleasedLayer } from '../model/documents.js'
 import { putInForce, withFixes } from '../model/fixes.js'
@@ -17,7 +18,7 @@ import type { Version } from '../scripts/version.js'
 import { branchAtHead, previousRelease } from './branch-line.js'
 import type { Catalog } from './catalog.js'
 import type { TreeFile } from './file-tree.js'
-import { readImportRecord } from './import-record.js'
+import { readImportRecord, type ImportRecord } from './import-record.js'
 import { layerVersions } from './layer-versions.js'
 import { fileName, workingProduct, type Layer, type Product } from './product.js'
 import type { Project } from './project.js'
@@ -106,6 +107,18 @@ export function declaredParameters(product: Product, uri: string): string[] {
   )
 }
 
+/** Imported repeatable scripts come first, as their tool orders them. The team's own follow as they are given. */
+function inRunningOrder(scripts: Script[], origins: ImportRecord['origins']): Script[] {
+  const imported = scripts.flatMap((script) => {
+    const origin = origins[`repeatable/${script.name}`]
+    return origin ? { ...script, origin } : []
+  })
+  return [
+    ...imported.sort((a, b) => compareText(a.origin.version, b.origin.version)),
+    ...scripts.filter(({ name }) => !origins[`repeatable/${name}`]),
+  ]
+}
+
 export async function draftRelease(
   catalog: Catalog,
   product: Product,
@@ -138,6 +151,8 @@ export async function draftRelease(
       Object.assign(script, { origin, coveredBy })
     }
 
+    const repeatable = inRunningOrder(await analyse(layer.scripts.repeatable), origins)
+
     const bases = basesOf(layers, layer.uri)
     const releaseBefore = (uri: string) =>
       line[0]?.layers.find((candidate) => candidate.uri === uri)?.release ?? NOTHING
@@ -149,6 +164,7 @@ export async function draftRelease(
       ...{
         pre: await analyse(layer.scripts.pre),
         transition,
+        ...(repeatable.length > 0 && { repeatable }),
         post: await analyse(layer.scripts.post),
         checks: await analyse(layer.scripts.checks),
       },

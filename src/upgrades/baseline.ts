@@ -13,7 +13,7 @@ import { refused } from '../model/errors.js'
 import { SECOND_FORMAT } from '../model/format.js'
 import { listOf } from '../model/wording.js'
 import { describeDifference } from '../schema/compare.js'
-import { rowFor, type Arrival, type ScriptStep, type Step } from '../scripts/planner/plan.js'
+import { rowFor, withCovered, type Arrival, type ScriptStep, type Step } from '../scripts/planner/plan.js'
 import { planFrom } from '../scripts/version.js'
 import { admit, closingFor, openingFor } from './admission.js'
 import { checkResult } from './drift.js'
@@ -97,7 +97,7 @@ export function baseline({
         'Use "radix db upgrade". If that ledger is wrong about the database, pass --again.',
       )
     const admissions = admit(source, { ...ledger, layers: new Map() }, 'downgrade')
-    const { steps } = planFrom([], source)
+    const steps = withCovered(planFrom([], source).steps)
     const { scripts, arrivals, pending } = from
       ? foreignPosition(steps, await readForeignLedger(session, from.tool, from.table), from.tool)
       : positionOf(steps, () => true)

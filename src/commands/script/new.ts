@@ -9,6 +9,7 @@ export default class ScriptNew extends RadixCommand<typeof ScriptNew> {
   static override examples = [
     'radix script new com.acme.core add_email',
     'radix script new com.acme.core add_email --phase downgrade',
+    'radix script new com.acme.core open_accounts --phase repeatable',
   ]
   static override args = {
     layer: Args.string({ description: "The layer's URI", required: true }),

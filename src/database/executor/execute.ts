@@ -1,9 +1,11 @@
 import { ignore } from '../../model/dialog.js'
+import { THIRD_FORMAT } from '../../model/format.js'
 import { redactor } from '../../model/secrets.js'
 import { clip, duration } from '../../model/wording.js'
 import type { History } from '../../scripts/history.js'
 import {
   describePlace,
+  needsThirdFormat,
   rowFor,
   scriptSteps,
   type Arrival,
@@ -154,7 +156,11 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
   const targets = new Map(plan.steps.flatMap((step) => (step.kind === 'arrival' ? [[step.layer, step.to]] : [])))
   const opening = [
     ...[...targets].map(([layer, to]) => targetSql(layer, to)),
-    installationSql({ ...job.opening, unfinished: true }),
+    installationSql({
+      ...job.opening,
+      ...(needsThirdFormat(scriptSteps(plan)) && { format: THIRD_FORMAT }),
+      unfinished: true,
+    }),
     markSql(MARK.place, placeSql(session)),
     ...(ledger.installation ? [] : [markSql(MARK.settings, SETTINGS_SQL)]),
   ]

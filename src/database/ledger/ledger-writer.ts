@@ -28,7 +28,11 @@ export function installationSql(update: InstallationUpdate): string {
   const columns = Object.entries<InstallationUpdate[keyof InstallationUpdate]>(update).filter(
     ([, item]) => item !== undefined,
   )
-  return `update radix.installation set ${columns.map(([column, item]) => `${column} = ${value(item)}`).join(', ')}`
+  // The log keeps the rows that raised the format, so that never falls again.
+  const assigned = columns.map(([column, item]) =>
+    column === 'format' ? `format = greatest(format, ${value(item)})` : `${column} = ${value(item)}`,
+  )
+  return `update radix.installation set ${assigned.join(', ')}`
 }
 
 export function targetSql(layer: string, target: string): string {

@@ -5,6 +5,7 @@ import { accepts, downgradeOf, packageName, type Script } from '../../model/scri
 import { listOf } from '../../model/wording.js'
 import { isOpenEnded, LayerHistory } from './layer-history.js'
 import type { LayerState, LogRow } from './plan.js'
+import { Repeatables } from './repeatables.js'
 
 export type ScriptRow = LogRow & { script: string; checksum: string }
 type Ends = Pick<LogRow, 'from' | 'to'>
@@ -23,6 +24,9 @@ export class Effects {
   readonly applied = new Map<string, string>()
   /** Those of them that a hand-made package took along, and that are left alone until a release has them. */
   readonly carried = new Set<string>()
+  /** Those of them that have not run themselves: a script that sums them up has. */
+  readonly covered = new Set<string>()
+  readonly repeatables: Repeatables
   readonly doubtful = new Map<string, Doubt>()
   /** The releases that lead to the layer's own. */
   readonly trail: string[] = []
@@ -39,6 +43,7 @@ export class Effects {
     private readonly history: LayerHistory,
     { release, rows }: LayerState,
   ) {
+    this.repeatables = new Repeatables(history, { release, rows })
     if (rows) {
       this.trail.push(NOTHING)
       for (const row of rows) this.replay(row)
@@ -53,6 +58,8 @@ export class Effects {
     }
     // The half-done state that a repair was written for is gone.
     if (row.settled === 'restart' && phase !== 'repair') this.stop = []
+    if (phase === 'repeatable' && outcome === 'settled')
+      this.begun = this.begun.filter((own) => own.phase !== phase || own.script !== script)
     if (script === null || checksum === null || outcome === 'notices' || outcome === 'settled') return
     const own = { ...row, script, checksum }
     if (outcome !== 'applied' && outcome !== 'adopted') {
@@ -60,9 +67,12 @@ export class Effects {
       this.stop.push(own)
     } else if (phase === 'repair') this.stop.push(own)
     else {
+      // What an operator has finished by hand after a failure has really run, unlike what a baseline adopts.
+      const hasRun = outcome === 'applied' || this.stop[0]?.script === script
       // A layer's pre scripts can run again before the script that failed does.
       if (this.stop[0]?.script === script || this.stop[0]?.phase === 'check') this.stop = []
       if (phase !== 'check') this.done(own)
+      if (phase === 'transition' && hasRun) this.cover(script)
     }
   }
 
@@ -74,12 +84,42 @@ export class Effects {
       this.undone.delete(script)
       this.doubtful.delete(script)
     } else if (phase === 'downgrade') {
-      this.applied.delete(script)
+      this.takeBack(script)
       this.carried.delete(script)
       this.undone.add(script)
     }
-    if (outcome === 'adopted') this.settle(row, doubts)
+    if (outcome === 'adopted' && phase !== 'repeatable') this.settle(row, doubts)
     this.begun.push(row)
+  }
+
+  /** A script has really run, so those that it sums up are in effect. Returns their names. */
+  cover(name: string): string[] {
+    const scripts = this.history.coveredBy(name).filter((script) => !this.applied.has(script.name))
+    for (const script of scripts) {
+      this.applied.set(script.name, script.checksum)
+      this.covered.add(script.name)
+    }
+    return scripts.map((script) => script.name)
+  }
+
+  /** A script that sums up others takes along those that never ran, and is itself gone with the last of them. */
+  takeBack(name: string): void {
+    const { history, applied, covered } = this
+    applied.delete(name)
+    covered.delete(name)
+    for (const script of history.coveredBy(name)) if (covered.delete(script.name)) applied.delete(script.name)
+    const cover = history.coverOf(name)
+    if (cover !== undefined && history.coveredBy(cover).every((script) => !applied.has(script.name)))
+      applied.delete(cover)
+  }
+
+  /** Whether the downgrade of the script that has done this one's work undoes it. */
+  goesWithCover(name: string): boolean {
+    const cover = this.history.coverOf(name)
+    if (cover === undefined || !this.history.coveredBy(cover).every((own) => this.covered.has(own.name))) return false
+    const ran = this.applied.get(cover) ?? ''
+    const script = this.history.find(cover, ran)
+    return script !== undefined && downgradeOf(script, ran) !== undefined
   }
 
   /** An operator's word on a script. */

@@ -1,4 +1,4 @@
-import { remember } from '../../model/collections.js'
+import { groupBy, remember } from '../../model/collections.js'
 import { refused } from '../../model/errors.js'
 import { ANY, NOTHING } from '../../model/release-number.js'
 import { accepts, downgradeOf, packageName, type Script, type ScriptPackage } from '../../model/script-package.js'
@@ -15,6 +15,9 @@ export const isOpenEnded = (name: string): boolean => name.includes('/')
 export class LayerHistory {
   private readonly into = new Map<string, ScriptPackage>()
   private readonly manual: ScriptPackage[] = []
+  private readonly repeatables = new Map<string, Map<string, Script>>()
+  /** By the name of a script that sums up others. */
+  private readonly covered = new Map<string, Script[]>()
   private readonly lines = new Map<string, ScriptPackage[] | string>()
 
   constructor(
@@ -25,6 +28,8 @@ export class LayerHistory {
       if (scriptPackage.layer !== layer) continue
       if (scriptPackage.kind === 'release') this.into.set(scriptPackage.to, scriptPackage)
       else this.manual.push(scriptPackage)
+      const covered = scriptPackage.transition.filter(({ coveredBy }) => coveredBy !== undefined)
+      for (const entry of groupBy(covered, ({ coveredBy = '' }) => coveredBy)) this.covered.set(...entry)
     }
   }
 
@@ -60,6 +65,25 @@ export class LayerHistory {
     return new Map(
       this.lineTo(release).flatMap(({ transition }) => transition.map((script) => [script.name, script] as const)),
     )
+  }
+
+  /** The repeatable scripts of a release, by name and in their order. */
+  repeatablesOf(release: string): ReadonlyMap<string, Script> {
+    return remember(
+      this.repeatables,
+      release,
+      () => new Map(this.into.get(release)?.repeatable?.map((script) => [script.name, script])),
+    )
+  }
+
+  /** The scripts whose work this one does too. */
+  coveredBy(name: string): Script[] {
+    return this.covered.get(name) ?? []
+  }
+
+  /** The name of the script that does this one's work too. */
+  coverOf(name: string): string | undefined {
+    return [...this.covered].find(([, scripts]) => scripts.some((script) => script.name === name))?.[0]
   }
 
   /** The package that made a release. */

@@ -43,3 +43,17 @@ export function lostPostScripts({ history, effects: { arrivedWith }, start, goal
   if (start !== goal.release || !arrivedWith) return []
   return (history.leadingTo(start)?.post ?? []).filter((script) => arrivedWith.every((row) => !holds([script], row)))
 }
+
+/**
+ * Whether the release's repeatable scripts must be brought up to date where it stands. On the way to a later release
+ * they are, for its transition may use them, unless that has begun and they may no longer fit.
+ */
+export function needsRepeatables({ history, effects, start, goal }: Standpoint, hasLost: boolean): boolean {
+  const { repeatables, applied, carried } = effects
+  if (repeatables.due(start).length === 0) return false
+  if (start === goal.release) return true
+  const own = history.scriptsOf(start)
+  const isPast = [...applied.keys()].some((name) => !own.has(name) && !isOpenEnded(name) && !carried.has(name))
+  const staysOn = history.lineTo(goal.release).some(({ to }) => to === start)
+  return staysOn && !isPast && (hasLost || repeatables.isOwed(start))
+}

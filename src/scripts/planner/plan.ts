@@ -64,8 +64,10 @@ export interface ScriptStep extends Place {
   /** The name in the ledger. That of a script from an open-ended package starts with the package's name. */
   name: string
   script: Script
-  /** It takes something back: a downgrade, or a script of a hand-made package that leads backwards. */
+  /** It takes something back: a downgrade, an earlier text, or a script of a hand-made package that leads backwards. */
   undoes?: boolean
+  /** The scripts that it sums up, which therefore do not run. */
+  covers?: ScriptStep[]
   /** What a fix of this database's failure says of the part that has run. */
   halfRun?: HalfRun
 }
@@ -92,7 +94,7 @@ export interface Plan {
 export interface Move {
   arrival: Arrival
   pre: ScriptStep[]
-  /** The transition, then the post scripts. */
+  /** The transition, the repeatable scripts, then the post scripts. */
   body: ScriptStep[]
   isUndo: boolean
   /** Its arrival is not logged, since that would make the ledger forget what the next move has to finish. */
@@ -109,6 +111,16 @@ export function stepKey(step: { from: string; to: string; phase: string; name: s
 
 export function scriptSteps(plan: Pick<Plan, 'steps'>): ScriptStep[] {
   return plan.steps.filter((step) => step.kind === 'script')
+}
+
+/** The steps with those that they sum up, as a database has had them that was built one script after the other. */
+export function withCovered(steps: readonly Step[]): Step[] {
+  return steps.flatMap((step) => (step.kind === 'script' && step.covers ? [step, ...step.covers] : step))
+}
+
+/** Whether the ledger will hold rows that only a radix that knows the third format reads rightly. */
+export function needsThirdFormat(steps: readonly ScriptStep[]): boolean {
+  return steps.some(({ phase, covers }) => phase === 'repeatable' || covers !== undefined)
 }
 
 export function rowFor(step: ScriptStep, outcome: LogOutcome): LogRow {

@@ -36,7 +36,11 @@ function assertDirection(
   // A run that stopped halfway to a later release has put the database past this one.
   const hasLaterScripts = () => {
     const wanted = history.scriptsOf(layer.release)
-    return effects.begun.some(({ phase, script }) => phase === 'transition' && !wanted.has(script))
+    return effects.begun.some(({ phase, script: name, checksum, to }) =>
+      phase === 'repeatable'
+        ? compareReleases(to, layer.release) > 0 && !effects.repeatables.isIn(layer.release, { name, checksum })
+        : phase === 'transition' && !wanted.has(name),
+    )
   }
   const isBehindUnfinished =
     state.target !== undefined &&

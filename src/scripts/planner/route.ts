@@ -1,12 +1,12 @@
 import { must } from '../../model/errors.js'
-import { ANY, compareReleases, NOTHING } from '../../model/release-number.js'
+import { ANY, compareReleases, NOTHING, WORKING } from '../../model/release-number.js'
 import { accepts, downgradeOf, type Script, type ScriptPackage } from '../../model/script-package.js'
 import { listOf } from '../../model/wording.js'
 import { Effects } from './effects.js'
 import { isOpenEnded, LayerHistory, type Named } from './layer-history.js'
-import { lostPostScripts, lostScripts, strayScripts } from './misfits.js'
+import { lostPostScripts, lostScripts, needsRepeatables, strayScripts } from './misfits.js'
 import { canGoOn, givingUp, openPackages, type OpenPackage } from './open-work.js'
-import { stepKey, type LayerState, type Move, type PlanRequest, type ScriptStep } from './plan.js'
+import { rowFor, rowsOf, stepKey, type LayerState, type Move, type PlanRequest, type ScriptStep } from './plan.js'
 import { cannotFinish, changedScript, inDoubt, noWayBack } from './refusals.js'
 
 type Ends = Pick<ScriptStep, 'from' | 'to'>
@@ -99,9 +99,13 @@ export class Route {
     const standpoint = { history, effects, start, goal: this.goal }
     const undo = strayScripts(standpoint, way.isWanted).flatMap((name) => this.undo(away, name))
     const lost = lostScripts(standpoint, way.needed)
+    const endsHere = start === this.goal.release
+    if (lost.length === 0 && (undo.length > 0 || (endsHere && this.goal.direction === 'downgrade')))
+      undo.push(...this.restore(away))
     const { bases = {}, pre = [], post = [] } = history.leadingTo(start) ?? {}
     const lostPost = isKnown ? lostPostScripts(standpoint) : []
-    const catchesUp = lost.length + lostPost.length > 0
+    const repeats = needsRepeatables(standpoint, lost.length > 0)
+    const catchesUp = lost.length + lostPost.length > 0 || repeats
     const next = catchesUp ? { from: start, to: start } : way.onward.get(start)
     const goesOn =
       undo.length === 0 &&
@@ -125,7 +129,7 @@ export class Route {
       )
     this.push(here, {
       pre: this.each(here, 'pre', pre),
-      body: [...this.apply(here, lost), ...this.each(here, 'post', post)],
+      body: [...this.apply(here, lost), ...(repeats ? this.repeat(here) : []), ...this.each(here, 'post', post)],
       bases,
     })
   }
@@ -175,13 +179,15 @@ export class Route {
     for (const script of handMade.transition) if (!fresh.includes(script)) this.kept.add(script.name)
     const body = [
       ...openEnded(handMade.from, ANY),
-      ...this.each(handMade, 'manual', fresh).map((step) => ({ ...step, undoes: isUndo })),
+      ...this.each(handMade, 'manual', fresh).map((step) => this.played({ ...step, undoes: isUndo })),
       ...openEnded(ANY, handMade.to),
     ]
+    const isBound = body.length > 0
+    body.push(...(isUndo ? this.restore(handMade) : this.repeat(handMade)))
     const adopts = effects.standingFor(handMade.to)
     const ran = fresh.map(({ name, checksum }) => ({ script: name, checksum }))
     effects.passHandMade(handMade, ran, adopts)
-    this.push(handMade, { body, isUndo, isBound: body.length > 0, bases: handMade.bases }).arrival.adopts = adopts
+    this.push(handMade, { body, isUndo, isBound, bases: handMade.bases }).arrival.adopts = adopts
   }
 
   private advance(next: ScriptPackage): void {
@@ -189,7 +195,11 @@ export class Route {
     const { bases, basesBefore } = next
     this.push(next, {
       pre: this.each(next, 'pre', next.pre),
-      body: [...this.apply(next, this.history.stepScripts(next)), ...this.each(next, 'post', next.post)],
+      body: [
+        ...this.apply(next, this.history.stepScripts(next)),
+        ...this.repeatOnTheWay(next),
+        ...this.each(next, 'post', next.post),
+      ],
       isBound: next.transition.length > 0,
       bases,
       basesBefore,
@@ -199,7 +209,8 @@ export class Route {
   private noteKept(script: Script, next: ScriptPackage): void {
     const { name } = script
     if (!this.effects.has(name, script)) throw changedScript(this.history.layer, name, this.state)
-    if (!this.ranLately.has(stepKey({ ...next, phase: 'transition', name }))) this.kept.add(name)
+    if (!this.effects.covered.has(name) && !this.ranLately.has(stepKey({ ...next, phase: 'transition', name })))
+      this.kept.add(name)
   }
 
   private retreat(isWanted: IsWanted): void {
@@ -210,7 +221,38 @@ export class Route {
     const ran = this.history.stepScripts(last).filter(({ name }) => isDowngrade || !isOpenEnded(name))
     for (const { name, script } of ran.reverse())
       if (this.effects.applied.has(name) && !isWanted(name)) body.push(...this.undo(ends, name, script))
+    // A hotfix's text can wait for the main line's, unless the scripts beneath it are taken away.
+    if (isDowngrade || body.some(({ undoes }) => undoes)) body.push(...this.restore(ends))
     this.push(ends, { body, isUndo: true, bases: last.bases })
+  }
+
+  private repeat(ends: Ends, scripts = this.effects.repeatables.due(ends.to)): ScriptStep[] {
+    return scripts.map((script) => this.played(this.step(ends, 'repeatable', script.name, script)))
+  }
+
+  /** Brings back the texts of an earlier release. */
+  private restore(ends: Ends): ScriptStep[] {
+    return this.repeat(ends).map((step) => ({ ...step, undoes: true }))
+  }
+
+  /** A text that ran ahead of its turn gives way to an older one only if the target still has that. */
+  private repeatOnTheWay(next: Ends): ScriptStep[] {
+    const { repeatables } = this.effects
+    const final = this.history.repeatablesOf(this.goal.release)
+    return repeatables.due(next.to).flatMap((script) => {
+      if (!repeatables.isAhead(script, next)) return this.repeat(next, [script])
+      if (final.has(script.name) && !repeatables.isIn(this.goal.release, script)) return []
+      // Taking back an edit is what a developer has just asked for.
+      return this.repeat(next, [script]).map((step) => ({
+        ...step,
+        undoes: this.state.working === undefined && this.state.target !== WORKING,
+      }))
+    })
+  }
+
+  private played(step: ScriptStep): ScriptStep {
+    this.effects.repeatables.replay(rowFor(step, 'applied'))
+    return step
   }
 
   private apply(ends: Ends, scripts: Named[]): ScriptStep[] {
@@ -218,16 +260,22 @@ export class Route {
     const pending = scripts.filter(({ name }) => !applied.has(name))
     const doubts = pending.flatMap(({ name }) => doubtful.get(name) ?? [])
     if (doubts.length > 0) throw inDoubt(this.history.layer, doubts)
-    for (const { name, script } of pending) applied.set(name, script.checksum)
-    return pending.map(({ name, script }) => this.step(ends, 'transition', name, script))
+    const steps = pending.map(({ name, script }) => this.step(ends, 'transition', name, script))
+    return steps.flatMap((step) => {
+      if (applied.has(step.name)) return []
+      applied.set(step.name, step.script.checksum)
+      const covered = new Set(this.effects.cover(step.name))
+      return this.played(covered.size > 0 ? { ...step, covers: steps.filter(({ name }) => covered.has(name)) } : step)
+    })
   }
 
   private undo(ends: Ends, name: string, known?: Script): ScriptStep[] {
-    const ran = this.effects.applied.get(name) ?? ''
+    const ran = this.effects.applied.get(name)
+    if (ran === undefined || this.effects.goesWithCover(name)) return []
     const script = known ?? this.history.find(name, ran)
     const downgrade = script && downgradeOf(script, ran)
-    this.effects.applied.delete(name)
-    if (downgrade) return [{ ...this.step(ends, 'downgrade', name, downgrade), undoes: true }]
+    this.effects.takeBack(name)
+    if (downgrade) return [this.played({ ...this.step(ends, 'downgrade', name, downgrade), undoes: true })]
     this.irreversible.push(script ? name : `${name} (not part of any release)`)
     return []
   }
@@ -255,6 +303,7 @@ export class Route {
     this.moves.push(move)
     this.position = to
     if (!move.isSilent) {
+      for (const row of rowsOf(move.arrival)) this.effects.repeatables.replay(row)
       this.done.clear()
       this.effects.begun = []
     }
