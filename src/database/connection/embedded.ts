@@ -38,7 +38,7 @@ export function embeddedVersion(): string {
     .version
 }
 
-/** Every contrib extension that the embedded server ships, so that CREATE EXTENSION works as on a real one. */
+/** pgvector and every contrib extension that the embedded server ships, so that CREATE EXTENSION works as on a real one. */
 function extensions(): Extensions {
   const names = listIfPresent(path.join(distribution(), 'contrib')).flatMap(
     (file) => /^(\w+)\.cjs$/.exec(file)?.[1] ?? [],
@@ -56,7 +56,7 @@ function extensions(): Extensions {
       ].includes(name),
   )
   return Object.assign(
-    {},
+    { ...(load('@electric-sql/pglite-pgvector') as Extensions) },
     ...loadable.map((name) => load(`@electric-sql/pglite/contrib/${name}`) as Extensions),
   ) as Extensions
 }
