@@ -4,11 +4,13 @@ import { MARKED_STEPWISE, type Content, type Script } from '../model/script-pack
 import { NewObjects } from './new-objects.js'
 import { outsideTransaction } from './outside-transaction.js'
 import { stringsIn, type Parsed, type Parser } from './parser.js'
+import { PLACEHOLDERS_DIRECTIVE } from './placeholders/marks.js'
+import { PlaceholderUse } from './placeholders/use.js'
 import { mayBreakClients, restartReasons } from './restart.js'
 import { splitScript, type Directive, type Statement } from './splitter.js'
 import { chains, endsTransaction, roleOf } from './statement-role.js'
 
-const DIRECTIVES = ['no-transaction', 'hot', 'restart', 'encoding', 'allow']
+const DIRECTIVES = ['no-transaction', 'hot', 'restart', 'encoding', 'allow', PLACEHOLDERS_DIRECTIVE]
 const KEPT_REASONS = 10
 /** Statements that only move rows say nothing about transactions or restarts, and data scripts hold millions. */
 const DATA_STATEMENTS = new Set(['insert', 'update', 'delete', 'merge', 'copy'])
@@ -135,8 +137,15 @@ export async function analyseScript(
   }
   const analysis = new Analysis(parse, declaredParameters)
   const directives: Directive[] = []
-  for await (const statement of splitScript(measured(), file.path, (directive) => directives.push(directive)))
+  const placeholders = new PlaceholderUse(file.path, declaredParameters)
+  const onDirective = (directive: Directive) => {
+    directives.push(directive)
+    placeholders.observe(directive)
+  }
+  for await (const statement of splitScript(measured(), file.path, onDirective)) {
+    if (placeholders.isListed) await placeholders.add(statement)
     analysis.add(statement)
+  }
   if (analysis.open?.hasWork) {
     const { line } = analysis.open
     throw refused(
@@ -158,7 +167,8 @@ export async function analyseScript(
     outside: unlessEmpty(analysis.outside),
     calls: unlessEmpty(analysis.calls),
     restart: unlessEmpty(restart),
-    parameters: unlessEmpty([...analysis.parameters].sort()),
+    parameters: unlessEmpty([...new Set([...analysis.parameters, ...placeholders.used])].sort()),
+    placeholders: unlessEmpty([...placeholders.used].sort()),
   }
 }
 

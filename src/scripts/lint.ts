@@ -55,7 +55,7 @@ export async function lintScript(file: ScriptFile, { parse, created, parameters 
         'lost-transaction',
         'This lasts only to the end of a transaction, and the script runs statement by statement. Put BEGIN and COMMIT around the statements that need it.',
       )
-    if (parsed.error !== undefined) {
+    if (parsed.error !== undefined && !parsed.dependsOnValue) {
       const cause = explainParserError(statement, (tried) => parse(tried).error)
       report('syntax', `PostgreSQL's parser says: ${parsed.error}.${cause === undefined ? '' : ` ${cause}`}`)
     }

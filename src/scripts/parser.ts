@@ -1,5 +1,6 @@
 import type { Node, RangeVar } from 'libpg-query'
 import { messageOf } from '../model/errors.js'
+import { parseWithSamples } from './placeholders/parse.js'
 import { qualified, substitute } from './quoting.js'
 import type { Statement } from './splitter.js'
 
@@ -12,6 +13,10 @@ export interface Parsed {
   /** The text of each EXECUTE in a DO block. */
   dynamic: string[]
   error?: string
+  /** The offset in the statement at which the parser stopped. */
+  errorAt?: number
+  /** Whether it stopped at a placeholder, whose real value may be a keyword that fits. */
+  dependsOnValue?: boolean
 }
 
 export type Parser = (statement: Statement) => Parsed
@@ -84,18 +89,21 @@ export async function loadParser(): Promise<Parser> {
     }
   }
 
-  return (statement) => {
+  const parse: Parser = (statement) => {
     const parsed: Parsed = { nodes: [], commits: false, dynamic: [] }
     if (statement.words[0] === 'insert' && statement.text.length > LONGEST_PARSED) return parsed
     const sql = substitute(statement, new Map(statement.variables.map(({ name }) => [name, name])))
     try {
       parsed.nodes = trees(sql)
     } catch (error) {
-      return { ...parsed, error: messageOf(error) }
+      const characters = library.hasSqlDetails(error) ? error.sqlDetails?.cursorPosition : undefined
+      const errorAt = characters === undefined ? undefined : Array.from(sql).slice(0, characters).join('').length
+      return { ...parsed, error: messageOf(error), errorAt }
     }
     const [node] = parsed.nodes
     if (node && ('DoStmt' in node || ('CreateFunctionStmt' in node && node.CreateFunctionStmt.is_procedure)))
       readBody(sql, node, parsed)
     return parsed
   }
+  return (statement) => (statement.placeholders ? parseWithSamples(statement, parse) : parse(statement))
 }

@@ -32,7 +32,8 @@ const DOLLAR_TAG = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y
 const VARIABLE = /:(['"])([A-Za-z_]\w*)\1/y
 const REST_OF_LINE = /[^\n\r]*/y
 const BLANKS = /[ \t\n\r\f\v]+/y
-const CONTINUATION = /[ \t\f]*(?:--[^\n\r]*)?[\n\r](?:[ \t\n\r\f\v]|--[^\n\r]*[\n\r])*'/y
+/** From the closing quote of a string to the opening one of its next part. */
+export const CONTINUATION = /[ \t\f]*(?:--[^\n\r]*)?[\n\r](?:[ \t\n\r\f\v]|--[^\n\r]*[\n\r])*'/y
 const COMMENT_MARK = /\/\*|\*\//g
 const QUOTE_OR_BACKSLASH = /['\\]/g
 

@@ -1,6 +1,7 @@
 import { StringDecoder } from 'node:string_decoder'
 import { failed, refused, type RadixError } from '../model/errors.js'
 import { countLines } from '../machine/text.js'
+import { listedNames, masked, PLACEHOLDERS_DIRECTIVE } from './placeholders/marks.js'
 import { scanStatement, type Scan, type Variable } from './scanner.js'
 
 export interface Statement {
@@ -13,6 +14,10 @@ export interface Statement {
   variables: Variable[]
   /** The rows of a `COPY … FROM stdin`. They can be read once, before the next statement is asked for. */
   data?: AsyncIterable<string>
+  /** If it holds a placeholder: the names that its script lists, and whether standard_conforming_strings is off. */
+  placeholders?: { names: readonly string[]; backslashes: boolean }
+  /** Once values stand in place of those: the statement as it was written, which is the one to show and to checksum. */
+  written?: { statement: Statement; offsetOf: (offset: number) => number }
 }
 
 /** A `-- radix:NAME ARGUMENTS` comment. */
@@ -20,6 +25,8 @@ export interface Directive {
   line: number
   name: string
   argument: string
+  /** Whether it stands before the first statement. */
+  isLeading: boolean
 }
 
 /** A window on a script's text that moves forward and counts lines. */
@@ -28,6 +35,9 @@ class Window {
   at = 0
   line = 1
   last = false
+  /** The script's placeholders. */
+  names: string[] = []
+  private mask?: { of: string; text: string }
   private readonly decoder = new StringDecoder('utf8')
 
   constructor(private readonly chunks: AsyncIterator<Buffer>) {}
@@ -41,6 +51,18 @@ class Window {
       this.last = chunk.done === true
       this.text += chunk.done ? this.decoder.end() : this.decoder.write(chunk.value)
     }
+  }
+
+  list(names: readonly string[]): void {
+    this.names = [...new Set([...this.names, ...names])]
+    this.mask = undefined
+  }
+
+  /** The text for the scanner, to which a placeholder is part of a word. */
+  get scanned(): string {
+    if (this.names.length === 0) return this.text
+    if (this.mask?.of !== this.text) this.mask = { of: this.text, text: masked(this.text, this.names) }
+    return this.mask.text
   }
 
   lineAt(offset: number): number {
@@ -101,6 +123,19 @@ export function backslashSetting({ words, text }: Pick<Statement, 'words' | 'tex
   return /\b(off|false|no|0)'?$/i.test(text)
 }
 
+function directiveOf(text: string): Pick<Directive, 'name' | 'argument'> {
+  const [, name = '', argument = ''] = /^(\S*)\s*(.*)$/.exec(text) ?? []
+  return { name: name.toLowerCase(), argument }
+}
+
+/** The names that the directives before a statement list. */
+function placeholdersBefore({ directives, start }: Scan): string[] {
+  return directives
+    .filter(({ at }) => start < 0 || at < start)
+    .map(({ text }) => directiveOf(text))
+    .flatMap(({ name, argument }) => (name === PLACEHOLDERS_DIRECTIVE ? listedNames(argument) : []))
+}
+
 /** Splits a script as psql does, holding no more than one statement or one batch of COPY rows in memory. */
 export async function* splitScript(
   content: AsyncIterable<Buffer>,
@@ -112,15 +147,20 @@ export async function* splitScript(
   let backslashes = false
   try {
     for (let index = 0; !window.last || window.at < window.text.length;) {
-      const scan = scanStatement(window.text, window.at, { last: window.last, backslashes })
+      const scan = scanStatement(window.scanned, window.at, { last: window.last, backslashes })
       if (!scan) {
         await window.grow()
         continue
       }
+      const listed = index === 0 ? placeholdersBefore(scan).filter((one) => !window.names.includes(one)) : []
+      if (listed.length > 0) {
+        window.list(listed)
+        continue
+      }
       if (scan.fault) throw lexicalError(name, window.lineAt(scan.fault.at), scan.fault)
       for (const { at, text } of scan.directives) {
-        const [, directive = '', argument = ''] = /^(\S*)\s*(.*)$/.exec(text) ?? []
-        onDirective?.({ line: window.lineAt(at), name: directive.toLowerCase(), argument })
+        const isLeading = index === 0 && (scan.start < 0 || at < scan.start)
+        onDirective?.({ line: window.lineAt(at), isLeading, ...directiveOf(text) })
       }
       if (scan.start < 0) {
         window.take(scan.next)
@@ -135,6 +175,8 @@ export async function* splitScript(
         words,
         variables,
       }
+      if (window.names.length > 0 && statement.text !== window.scanned.slice(scan.start, scan.end))
+        statement.placeholders = { names: window.names, backslashes }
       window.take(scan.next)
       backslashes = backslashSetting(statement) ?? backslashes
       const rows = scan.copiesFromStdin ? window.copyRows() : undefined

@@ -16,12 +16,21 @@ export class ScriptFault extends Error {
 
   constructor(
     readonly reason: QueryError | string,
-    readonly statement?: Statement,
+    public statement?: Statement,
     /** The offset in the statement at which the server points. */
-    readonly offset?: number,
+    public offset?: number,
   ) {
     super(typeof reason === 'string' ? reason : reason.message)
     this.code = typeof reason === 'string' ? undefined : reason.code
+  }
+
+  /** Points it at the text that the user wrote, which holds no value of a parameter. */
+  asWritten(): this {
+    const written = this.statement?.written
+    if (!written) return this
+    this.statement = written.statement
+    if (this.offset !== undefined) this.offset = written.offsetOf(this.offset)
+    return this
   }
 
   get isConnectionLost(): boolean {

@@ -2,9 +2,10 @@ import { bullets } from '../../model/wording.js'
 import type { ScriptStep } from '../../scripts/planner/plan.js'
 import { literal, substitute } from '../../scripts/quoting.js'
 import { valuesFor } from '../../scripts/route-sql.js'
-import { splitScript, type Statement } from '../../scripts/splitter.js'
+import type { Statement } from '../../scripts/splitter.js'
 import type { QueryError } from '../connection/query.js'
 import { Batch, ScriptFault } from './batch.js'
+import { statementsOf } from './placeholders.js'
 import type { Run } from './run.js'
 import { openingSql } from './session-sql.js'
 
@@ -39,7 +40,7 @@ async function fetchRows({ session, supervisor }: Run, statement: Statement): Pr
 export async function runCheck(run: Run, step: ScriptStep): Promise<void> {
   const values = valuesFor(step.script, run.parameters)
   const batch = new Batch(run, values).own('begin read only', ...openingSql(run))
-  for await (const statement of splitScript(run.history.open(step.script), step.name)) {
+  for await (const statement of statementsOf(run, step)) {
     if (!isQuery(statement)) batch.add(statement)
     else if (run.channel.isLive) {
       await batch.add(statement, 'declare radix_check cursor for ').send()

@@ -26,6 +26,7 @@ import { runCheck } from './checks.js'
 import { loadDefaults } from './defaults.js'
 import { describeFailure, LONGEST_MESSAGE, recordFailure } from './failure.js'
 import type { ParameterValues } from './parameters.js'
+import { assertValuesFit } from './placeholders.js'
 import { resumePoints } from './resume.js'
 import type { Channel, Observer, Run } from './run.js'
 import { readAhead, ScriptRun } from './script.js'
@@ -126,7 +127,7 @@ async function attend(
     run.writer.defer({ ...rowFor(step, 'notices'), durationMs: 0, report })
   }
   if (!fault) return
-  const failure = describeFailure(run, step, fault, { applied, elapsedMs: script.elapsedMs })
+  const failure = describeFailure(run, step, fault.asWritten(), { applied, elapsedMs: script.elapsedMs })
   if (run.channel.isLive) await recordFailure(run, failure)
   throw failure
 }
@@ -136,6 +137,7 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
   const { session, ledger, plan, history, supervisor, observer, file } = job
   const { points, restarts } = await resumePoints(ledger, plan, history)
   const { values, secrets } = job.parameters
+  const isSecret = (name: string) => secrets.includes(values.get(name) ?? '')
   const run: Run = {
     session,
     supervisor,
@@ -145,12 +147,14 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     writer: new LedgerWriter(ledger.lastId, job.kit ?? null),
     parameters: values,
     redact: redactor([...session.link.secrets, ...secrets]),
-    takesSecret: ({ script }) => script.parameters?.some((name) => secrets.includes(values.get(name) ?? '')) === true,
+    isSecret,
+    takesSecret: ({ script }) => script.parameters?.some(isSecret) === true,
     log: job.log ?? ignore,
     progress: points,
     restarts,
     defaults: new Map(),
   }
+  await assertValuesFit(run, plan)
   if (!file && !session.link.another) await loadDefaults(run)
   const { leading, scripts } = group(plan.steps)
   const targets = new Map(plan.steps.flatMap((step) => (step.kind === 'arrival' ? [[step.layer, step.to]] : [])))

@@ -1,6 +1,11 @@
 import { createHash } from 'node:crypto'
 import type { Statement } from '../../scripts/splitter.js'
 
+/** No value counts, since a checksum would give away a short secret. */
+function textOf(statement: Statement): string {
+  return `${(statement.written?.statement ?? statement).text};`
+}
+
 /** The running checksum of a script's statements, COPY rows included. */
 export class Prefix {
   private readonly hash = createHash('sha256')
@@ -9,7 +14,7 @@ export class Prefix {
   add(statement: Statement): AsyncIterable<string> | undefined {
     const { hash } = this
     const { data } = statement
-    hash.update(`${statement.text};`)
+    hash.update(textOf(statement))
     if (!data) return undefined
     return (async function* () {
       for await (const text of data) {
@@ -20,7 +25,7 @@ export class Prefix {
   }
 
   async skip(statement: Statement): Promise<void> {
-    this.hash.update(`${statement.text};`)
+    this.hash.update(textOf(statement))
     for await (const text of statement.data ?? []) this.hash.update(text)
   }
 

@@ -38,6 +38,7 @@ export interface Run {
   restarts: Map<string, Progress>
   /** On the embedded server: the settings of the database and the role, by name, which no login brings in there. */
   defaults: Map<string, string>
+  isSecret: (parameter: string) => boolean
   /** Whether a script takes a secret, which the server may then quote in part or in another form. */
   takesSecret: (step: ScriptStep) => boolean
   observer?: Observer

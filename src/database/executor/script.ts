@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { MARKED_STEPWISE } from '../../model/script-package.js'
 import { rowFor, type Arrival, type ScriptStep } from '../../scripts/planner/plan.js'
 import { valuesFor } from '../../scripts/route-sql.js'
-import { backslashSetting, splitScript, type Statement } from '../../scripts/splitter.js'
+import { backslashSetting, type Statement } from '../../scripts/splitter.js'
 import { roleOf } from '../../scripts/statement-role.js'
 import { isLocalSetting, isTransactionScoped } from '../../scripts/transaction-scope.js'
 import { DEFAULTS } from '../connection/session.js'
@@ -10,6 +10,7 @@ import { forgetProgressSql, progressSql } from '../ledger/ledger-writer.js'
 import { Batch, ScriptFault } from './batch.js'
 import { followDefaults, mayChangeDefaults } from './defaults.js'
 import { isPendingEvents, PendingChecks } from './pending-checks.js'
+import { callsOf, statementsOf } from './placeholders.js'
 import { proceduresCommit } from './recovery.js'
 import { progressKey, progressKeyOf, type Run } from './run.js'
 import { firstDependence, firstLost } from './same-meaning.js'
@@ -28,12 +29,12 @@ function needsOwnTransactions(error: unknown): error is ScriptFault {
 const READ_AHEAD_BYTES = 64 * 1024
 
 /** Splits a small script while the server works on the one before. A fault is left to be met in the script's own turn. */
-export async function readAhead({ history }: Run, { script, name }: ScriptStep): Promise<Statement[] | undefined> {
-  if (script.size > READ_AHEAD_BYTES) return undefined
+export async function readAhead(run: Run, step: ScriptStep): Promise<Statement[] | undefined> {
+  if (step.script.size > READ_AHEAD_BYTES) return undefined
   await nextTurn()
   const statements: Statement[] = []
   try {
-    for await (const statement of splitScript(history.open(script), name)) {
+    for await (const statement of statementsOf(run, step)) {
       if (statement.data) return undefined
       statements.push(statement)
     }
@@ -64,7 +65,7 @@ export class ScriptRun {
   async apply(): Promise<void> {
     const { run, step } = this
     const progress = run.progress.get(progressKeyOf(step))
-    const procedures = (step.script.calls ?? []).map((call) => call.procedure)
+    const procedures = callsOf(run, step.script).map((call) => call.procedure)
     const isStepwise =
       step.script.stepwise !== undefined ||
       (progress !== undefined && (progress.statements > 0 || progress.checksum === step.script.checksum)) ||
@@ -81,8 +82,7 @@ export class ScriptRun {
   }
 
   private async *statements(): AsyncGenerator<Statement> {
-    const { script, name } = this.step
-    for await (const statement of (await this.readAhead) ?? splitScript(this.run.history.open(script), name)) {
+    for await (const statement of (await this.readAhead) ?? statementsOf(this.run, this.step)) {
       this.mayHaveChangedDefaults ||= mayChangeDefaults(statement)
       yield statement
     }

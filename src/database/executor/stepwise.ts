@@ -6,6 +6,7 @@ import { chains, endsTransaction, roleOf, type Role } from '../../scripts/statem
 import { progressSql } from '../ledger/ledger-writer.js'
 import type { InFlight, Progress } from '../ledger/ledger.js'
 import { Batch, ScriptFault } from './batch.js'
+import { callsOf, withRealNames } from './placeholders.js'
 import { Prefix } from './prefix.js'
 import { leftoverIndexesSql, proceduresCommit, RECOVERIES } from './recovery.js'
 import { progressKeyOf, type Run } from './run.js'
@@ -109,10 +110,12 @@ export class StepwiseScript {
   }
 
   private async runAlone(statement: Statement, role: Role, rows: AsyncIterable<string> | undefined): Promise<void> {
-    const { outside, calls } = this.step.script
-    const called = (calls ?? []).filter((call) => call.statement === statement.index).map((call) => call.procedure)
+    const { outside } = this.step.script
+    const called = callsOf(this.run, this.step.script)
+      .filter((call) => call.statement === statement.index)
+      .map((call) => call.procedure)
     const known = outside?.find((candidate) => candidate.statement === statement.index)
-    if (known) return this.runOutside(statement, known)
+    if (known) return this.runOutside(statement, await withRealNames(this.run, statement, known))
     if (await proceduresCommit(this.run.session, called)) return this.runOutside(statement, { kind: 'routine' })
     // A file for psql cannot try a transaction first, and the procedure may not exist yet.
     if (called.length > 0 && !this.run.channel.isLive) return this.runOutside(statement, { kind: 'routine' })
