@@ -8,6 +8,7 @@ import { parseDocument } from './json.js'
 const databaseSchema = z.strictObject({
   url: z.string().describe('A postgres:// URL, or embedded:DIR'),
   passwordEnv: z.string().optional().describe('The environment variable that holds the password'),
+  schema: z.string().optional().describe('The schema in which this database has the product'),
   parameters: z.record(z.string(), z.string()).optional().describe("Values for the layers' parameters"),
   development: z.boolean().optional().describe('Allows "db upgrade --working --reset"'),
   disposable: z

@@ -1,9 +1,10 @@
 import type { ServerAddress } from '../database/connection/address.js'
 import type { Session } from '../database/connection/session.js'
 import { unique } from '../model/collections.js'
+import { namesIn } from '../model/product-schema.js'
 import { listOf } from '../model/wording.js'
 import { identifier, literal } from '../scripts/quoting.js'
-import { namesIn, settingTarget, settingValue } from './setting-sql.js'
+import { settingTarget, settingValue } from './setting-sql.js'
 
 /** The server-wide settings that change what SQL means, or whether it succeeds. */
 const MEANINGFUL = `

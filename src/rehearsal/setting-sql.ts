@@ -1,13 +1,8 @@
+import { namesIn } from '../model/product-schema.js'
 import { identifier, literal } from '../scripts/quoting.js'
 
 /** The server quotes each element of these itself, so they cannot be given back as one string. */
 const NAME_LISTS = /^(search_path|temp_tablespaces|\w+_preload_libraries)$/i
-
-export function namesIn(list: string): string[] {
-  return [...list.matchAll(/"((?:[^"]|"")*)"|[^\s,]+/g)].map(
-    ([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare.replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
-  )
-}
 
 /** A value as the server shows it, spelled for `SET name = …`. */
 export function settingValue(name: string, value: string): string {

@@ -3,6 +3,7 @@ import type { Supervisor } from '../database/connection/supervisor.js'
 import type { ParameterValues } from '../database/executor/parameters.js'
 import type { InstallationUpdate } from '../database/ledger/ledger-writer.js'
 import type { Ledger } from '../database/ledger/ledger.js'
+import type { ProductSchema } from '../database/product-schema.js'
 import { sha256 } from '../model/digest.js'
 import { FORMAT, SECOND_FORMAT } from '../model/format.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
@@ -16,6 +17,13 @@ export interface DriftContext {
   supervisor: Supervisor
   ledger: Ledger
   ignore: readonly string[]
+  /** Where this database has the product. */
+  home?: ProductSchema
+}
+
+/** Holds a database against a snapshot, which may have been rehearsed in another schema or time zone. */
+export async function compareWithExpected(context: DriftContext, expected: Snapshot): Promise<Comparison> {
+  return compareSchemas(expected, await takeSnapshot(context.session, context.supervisor), context.ignore)
 }
 
 export function snapshotDigest(snapshot: Snapshot): string {

@@ -33,12 +33,24 @@ export interface ServerFacts {
   canIdentify: boolean
   /** What `DEFAULTS` gave when the session began. */
   defaults: string
+  /** The role that the session acts as, which a setting can make another than its login. */
+  role: string
+  /** The search path that the session began with. */
+  searchPath: string
+  /** What `STORED_PATH` gave then. */
+  storedPath: string | null
 }
+
+const OWN_SETTINGS = `s.setdatabase in (0, (select oid from pg_catalog.pg_database where datname = pg_catalog.current_database()))
+    and s.setrole in (0, pg_catalog.to_regrole(pg_catalog.quote_ident(session_user))::oid)`
 
 /** The settings that the role and the database give to a new session, as one text. */
 export const DEFAULTS = `array(select s.setconfig::text from pg_catalog.pg_db_role_setting s
-  where s.setdatabase in (0, (select oid from pg_catalog.pg_database where datname = pg_catalog.current_database()))
-    and s.setrole in (0, pg_catalog.to_regrole(pg_catalog.quote_ident(session_user))::oid) order by s.setdatabase, s.setrole)::text`
+  where ${OWN_SETTINGS} order by s.setdatabase, s.setrole)::text`
+
+/** The search path among them, if there is one. */
+export const STORED_PATH = `(select o.option_value from pg_catalog.pg_db_role_setting s, pg_catalog.pg_options_to_table(s.setconfig) o
+  where ${OWN_SETTINGS} and o.option_name = 'search_path' order by s.setrole = 0, s.setdatabase = 0 limit 1)`
 
 /** One connection to a database, on a server or embedded. */
 export class Session {
@@ -64,7 +76,8 @@ export class Session {
         pg_catalog.current_setting('server_version_num')::int / 10000 as major, pg_catalog.current_setting('server_version') as version,
         pg_catalog.version() ~* 'linux|darwin|bsd' as "watchesClient", pg_catalog.current_setting('server_encoding') as encoding,
         pg_catalog.current_setting('idle_session_timeout', true) <> '0' or pg_catalog.current_setting('idle_in_transaction_session_timeout') <> '0' as "endsIdle",
-        pg_catalog.has_function_privilege('pg_catalog.pg_control_system()', 'execute') as "canIdentify", ${DEFAULTS} as defaults`)
+        pg_catalog.has_function_privilege('pg_catalog.pg_control_system()', 'execute') as "canIdentify", ${DEFAULTS} as defaults,
+        current_user as role, pg_catalog.current_setting('search_path') as "searchPath", ${STORED_PATH} as "storedPath"`)
     const session = new Session(client, link, must(rows[0], 'server facts'))
     if (session.facts.major >= OLDEST_SERVER) {
       if (session.standingSql.length > 0) await session.send(session.standingSql.join(';'))

@@ -20,6 +20,10 @@ export const MARK = {
   tables: 'database tables',
   /** The database's own settings before radix came. */
   settings: 'database settings',
+  /** Where the product is: a `ProductSchema`. */
+  schema: 'database schema',
+  /** The last row of the last finished run, and the search path that was then stored for the role or the database. */
+  storedPath: 'database stored path',
   /** Present if the database held something before radix came. */
   adopted: 'database adopted',
   /** Present while --reset is emptying it. */
