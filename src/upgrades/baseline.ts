@@ -1,139 +1,162 @@
 import type { Database } from '../database/connection/address.js'
 import { withSession } from '../database/connection/connect.js'
+import type { Session } from '../database/connection/session.js'
 import { supervised } from '../database/connection/supervisor.js'
-import { readForeignLedger, type ForeignPosition, type LedgerTool } from '../database/ledger/foreign-ledgers.js'
+import { foreignObjects } from '../database/foreign-objects.js'
+import { createLedgerSql, newLedgerId } from '../database/ledger/create-ledger.js'
+import { placeOf } from '../database/ledger/foreign-ledgers.js'
 import { MARK, markSql, placeSql, TABLES_SQL } from '../database/ledger/identity.js'
 import { installationSql, LedgerWriter, targetSql } from '../database/ledger/ledger-writer.js'
-import { createLedgerSql, newLedgerId } from '../database/ledger/create-ledger.js'
-import { foreignObjects } from '../database/foreign-objects.js'
-import { FRESH_START, layerStatuses, readLedger, type LayerStatus } from '../database/ledger/ledger.js'
+import { FRESH_START, layerStatuses, readLedger, type LayerStatus, type Ledger } from '../database/ledger/ledger.js'
 import { refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
+import { productSchemaSql, schemaToAdopt } from '../database/product-schema.js'
+import { unique } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
 import { refused } from '../model/errors.js'
-import { SECOND_FORMAT } from '../model/format.js'
+import { SECOND_FORMAT, THIRD_FORMAT } from '../model/format.js'
+import { placementOf } from '../model/product-schema.js'
 import { listOf } from '../model/wording.js'
-import { describeDifference } from '../schema/compare.js'
-import { rowFor, withCovered, type Arrival, type ScriptStep, type Step } from '../scripts/planner/plan.js'
-import { planFrom } from '../scripts/version.js'
+import { oldHome } from '../schema/old-home.js'
+import { statesAfter, type Standing } from '../scripts/adoption/standing.js'
+import { needsThirdFormat, rowFor, scriptSteps } from '../scripts/planner/plan.js'
+import { plan } from '../scripts/planner/planner.js'
 import { admit, closingFor, openingFor } from './admission.js'
-import { checkResult } from './drift.js'
+import { positionFrom, positionOnWord, type From, type Position } from './baseline-position.js'
+import { compareStanding, expectedSchema, type Expecting, type SchemaVerdict } from './baseline-schema.js'
 import { ledgerFault } from './ledger-health.js'
+import type { Predecessor } from './predecessor.js'
 import type { Source } from './source.js'
 import { DEFAULT_WAIT_MS } from './upgrade.js'
 
-export interface BaselineRequest {
+export interface BaselineRequest extends Pick<Expecting, 'rehearse'> {
   database: Database
   source: Source
   /** Takes the position from this tool's ledger, instead of assuming the source's version. */
-  from?: { tool: LedgerTool; table?: string }
+  from?: From
   /** Sets aside what the ledger has said so far, though nothing is seen to be wrong with it. */
   again?: boolean
+  parameters?: Record<string, string>
   ignore: readonly string[]
   dialog: Dialog
 }
 
-interface Position {
-  /** The scripts that the database counts as having had. */
-  scripts: ScriptStep[]
-  /** The last release that each layer has whole. */
-  arrivals: Arrival[]
+export interface BaselineResult {
+  layers: LayerStatus[]
+  adopted: number
   pending: string[]
+  /** The old tool's ledger, if it was found. */
+  table: string | null
+  /** The schema in which this database has the product. */
+  schema: string
+  /** Whether the schema was compared with the one that the adopted scripts build. */
+  compared: boolean
 }
 
-function positionOf(steps: Step[], hasRun: (step: ScriptStep) => boolean): Position {
-  const position: Position = { scripts: [], arrivals: [], pending: [] }
-  const reached = new Map<string, Arrival>()
-  for (const step of steps) {
-    if (step.kind === 'arrival') {
-      if (position.pending.length === 0) reached.set(step.layer, { ...step, from: '0' })
-    } else if (step.phase === 'transition' && hasRun(step)) position.scripts.push(step)
-    else if (step.phase === 'transition') position.pending.push(step.name)
+/** A first run that failed at once, because the database had the product already, leaves a ledger with nothing in it. */
+function hasHistory({ progress, layers, installation }: Ledger): boolean {
+  return (
+    progress.length > 0 ||
+    [...layers.values()].some(({ rows }) =>
+      rows?.some(({ phase, outcome }) => phase === 'transition' && outcome === 'applied'),
+    ) ||
+    installation?.installing === false
+  )
+}
+
+/** Asks the planner, so that a position from which it cannot go on is never recorded. */
+function leftToRun({ history, layers }: Source, standing: Standing): string[] {
+  const planned = plan({
+    installed: statesAfter(standing),
+    packages: history.packages,
+    target: layers,
+    direction: 'upgrade',
+  })
+  const steps = scriptSteps(planned).filter(({ phase }) => phase === 'transition' || phase === 'repeatable')
+  return unique(steps.map(({ layer, name }) => `${layer} ${name}`)).map((key) => key.slice(key.indexOf(' ') + 1))
+}
+
+async function examine(session: Session, ledger: Ledger, request: BaselineRequest, position: Position) {
+  const { database, source, rehearse, ignore, dialog } = request
+  const { standing, old } = position
+  const expecting = { source, standing, rehearse, parameters: { ...database.parameters, ...request.parameters } }
+  const expected = position.isUnbuildable ? 'migrations that have built it are gone' : await expectedSchema(expecting)
+  const objects = await foreignObjects(session)
+  const usual = placementOf(source.layers).schema
+  const found =
+    old && oldHome({ ledger: old, objects, usual, expected: typeof expected === 'string' ? undefined : expected })
+  const home = await schemaToAdopt(session, ledger, { database, layers: source.layers, found })
+  if (typeof expected === 'string') {
+    const isEmpty = standing.adopted.length > 0 && objects.every((name) => old && name.startsWith(placeOf(old)))
+    const verdict: SchemaVerdict = {
+      differences: [],
+      doubts: isEmpty ? ['It is empty, so it cannot have had these scripts.'] : [],
+      notes: [`The schema of ${database.name} was not compared with anything: ${expected}.`],
+    }
+    return { ...verdict, home, compared: false }
   }
-  return { ...position, arrivals: [...reached.values()] }
-}
-
-function foreignPosition(steps: Step[], foreign: ForeignPosition, tool: string): Position {
-  const position = positionOf(steps, (step) => foreign.has(foreign.versionOf(step.name)))
-  const known = new Set(position.scripts.map(({ name }) => foreign.versionOf(name)))
-  const unknown = foreign.listed.filter((version) => !known.has(version))
-  if (unknown.length > 0)
-    throw refused(
-      'unknown-migrations',
-      `${tool} has applied migrations that this version does not hold: ${listOf(unknown)}. Nothing was changed.`,
-      'Import and release them first, or name a later release.',
-    )
-  return position
+  const verdict = await supervised(session, { dialog, signal: new AbortController().signal }, (supervisor) =>
+    compareStanding({ session, supervisor, ledger, home, ignore, oldLedger: old?.name }, expecting, expected),
+  )
+  return { ...verdict, home, compared: true }
 }
 
 /** Adopts a database that was built without radix. No script runs. */
-export function baseline({
-  database,
-  source,
-  from,
-  again,
-  ignore,
-  dialog,
-}: BaselineRequest): Promise<{ layers: LayerStatus[]; adopted: number; pending: string[] }> {
+export function baseline(given: BaselineRequest): Promise<BaselineResult> {
+  const request = { ...given, ignore: [...given.ignore, ...(given.database.ignore ?? [])] }
+  const { database, source, from, again, ignore, dialog } = request
   source.assertUsable()
   return withSession(database, {}, async (session) => {
-    const signal = new AbortController().signal
     await refuseTransactionPooling(session)
-    await takeLock(session, { waitMs: DEFAULT_WAIT_MS, dialog, signal })
+    await takeLock(session, { waitMs: DEFAULT_WAIT_MS, dialog, signal: new AbortController().signal })
     const ledger = await readLedger(session)
-    const fault = await ledgerFault(session, ledger, [...ignore, ...(database.ignore ?? [])])
+    const fault = await ledgerFault(session, ledger, ignore)
     if (fault && (ledger.damage === 'replicated' || ledger.damage === 'resetting')) throw fault
-    // A first run that failed at once, because the database had the product already, leaves a ledger with nothing in it.
-    const hasHistory =
-      ledger.progress.length > 0 ||
-      [...ledger.layers.values()].some(({ rows }) =>
-        rows?.some(({ phase, outcome }) => phase === 'transition' && outcome === 'applied'),
-      ) ||
-      ledger.installation?.installing === false
+    const isAnew = hasHistory(ledger)
     // What a subscription has left cannot always be seen, so a copy may be adopted anew.
-    if (hasHistory && !fault && !again && !ledger.isCopy)
+    if (isAnew && !fault && !again && !ledger.isCopy)
       throw refused(
         'already-installed',
         `${database.name} has a radix ledger already. Nothing was changed.`,
         'Use "radix db upgrade". If that ledger is wrong about the database, pass --again.',
       )
     const admissions = admit(source, { ...ledger, layers: new Map() }, 'downgrade')
-    const steps = withCovered(planFrom([], source).steps)
-    const { scripts, arrivals, pending } = from
-      ? foreignPosition(steps, await readForeignLedger(session, from.tool, from.table), from.tool)
-      : positionOf(steps, () => true)
+    const position = from
+      ? await positionFrom(session, source, from, fault ? undefined : ledger)
+      : await positionOnWord(session, source, ledger)
+    const { standing, old, unclaimed, gap } = position
+    const { adopted, arrivals } = standing
+    const pending = leftToRun(source, standing)
+    const schema = await examine(session, ledger, request, position)
+    if (gap && (!schema.compared || standing.isWithinSummary || schema.differences.length > 0)) throw gap
 
-    const expected = pending.length === 0 ? await source.schema(source) : undefined
-    const context = { session, ledger, ignore: [...ignore, ...(database.ignore ?? [])] }
-    const run = expected && {
-      expected,
-      version: source,
-      parameters: { values: new Map<string, string>(), secrets: [] },
-      before: null,
-    }
-    const schema =
-      run &&
-      (await supervised(session, { dialog, signal }, (supervisor) => checkResult({ ...context, supervisor }, run)))
-    const warnings = schema?.differences.length
-      ? [`Its schema differs from that of ${source.label}: ${listOf(schema.differences.map(describeDifference))}.`]
-      : []
-    warnings.push(...admissions)
-    if (hasHistory)
+    for (const note of [...position.notes, ...schema.notes]) dialog.warn(note)
+    const warnings = [...position.doubts, ...schema.doubts, ...admissions]
+    if (gap)
+      warnings.push(
+        'It stands before the version of the B script, and has its schema. Migrations between the two that only change rows would be lost.',
+      )
+    if (isAnew)
       warnings.push(
         `Its ledger says ${listOf(layerStatuses(ledger).map(({ uri, release }) => `${uri} ${release ?? 'none'}`))}. That is set aside, and scripts after ${source.label} will run, whether or not they have run before.`,
       )
-    if (!expected && scripts.length > 0 && (await foreignObjects(session)).length === 0)
-      warnings.push('It is empty, so it cannot have had these scripts.')
     if (warnings.length > 0) await dialog.confirm(`Adopt ${database.name} all the same?`, warnings)
 
-    const rows = scripts.map((step) => ({ ...rowFor(step, 'adopted'), durationMs: 0 }))
+    const rows = adopted.map((step) => ({ ...rowFor(step, 'adopted'), durationMs: 0 }))
     const start = ledger.lastId > 0 ? [{ ...FRESH_START, durationMs: 0 }] : []
     const write = new LedgerWriter(ledger.lastId, source.delivery?.kit ?? null).append([...start, ...rows], arrivals)
+    const opening = openingFor(source, ledger)
+    const predecessor: Predecessor | undefined = old && { table: old.name, unclaimed }
     const noted = {
-      ...openingFor(source, ledger),
+      ...opening,
+      fingerprints: {
+        ...opening.fingerprints,
+        ...(predecessor && { [MARK.predecessor]: JSON.stringify(predecessor) }),
+      },
       development: false,
-      ...(hasHistory || (fault && ledger.lastId > 0) ? { format: SECOND_FORMAT } : {}),
-      ...closingFor(source, { steps }, schema?.update),
-      ...(pending.length > 0 && { kit: null }),
+      ...((isAnew || (fault && ledger.lastId > 0)) && { format: SECOND_FORMAT }),
+      ...(needsThirdFormat(adopted) && { format: THIRD_FORMAT }),
+      ...closingFor(source, { steps: [] }, schema.update ?? { expected_schema: null, expected_digest: null }),
+      kit: pending.length > 0 ? null : (source.delivery?.kit ?? null),
       unfinished: false,
       installing: false,
     }
@@ -147,8 +170,11 @@ export function baseline({
       markSql(MARK.place, placeSql(session)),
       markSql(MARK.tables, TABLES_SQL),
       markSql(MARK.adopted, "'yes'"),
+      ...productSchemaSql(schema.home),
     ]
     await session.send(session.storable(['begin', ...statements, 'commit'].join(';\n')))
-    return { layers: layerStatuses(await readLedger(session)), adopted: scripts.length, pending }
+    const layers = layerStatuses(await readLedger(session))
+    const table = old ? placeOf(old) : null
+    return { layers, adopted: adopted.length, pending, table, schema: schema.home.schema, compared: schema.compared }
   })
 }

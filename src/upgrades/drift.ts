@@ -11,19 +11,23 @@ import { compareSchemas, ignorer, localise, type Comparison } from '../schema/co
 import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
 import { readExpectedSchema, takeSnapshot } from '../schema/snapshot.js'
 import { ranOtherVersions, type Version } from '../scripts/version.js'
+import { productSides } from './predecessor.js'
 
 export interface DriftContext {
   session: Session
   supervisor: Supervisor
   ledger: Ledger
   ignore: readonly string[]
+  /** The table that a baseline under way has found to be the old tool's ledger. */
+  oldLedger?: string
   /** Where this database has the product. */
   home?: ProductSchema
 }
 
 /** Holds a database against a snapshot, which may have been rehearsed in another schema or time zone. */
 export async function compareWithExpected(context: DriftContext, expected: Snapshot): Promise<Comparison> {
-  return compareSchemas(expected, await takeSnapshot(context.session, context.supervisor), context.ignore)
+  const actual = await takeSnapshot(context.session, context.supervisor)
+  return compareSchemas(...productSides(context, expected, actual), context.ignore)
 }
 
 export function snapshotDigest(snapshot: Snapshot): string {
@@ -52,7 +56,9 @@ export async function driftBefore({ session, supervisor, ledger, ignore }: Drift
     objects: { 'schema public': {} },
   }
   const expected = ledger.installation ? (await readExpectedSchema(session))?.snapshot : empty
-  return expected ? compareSchemas(expected, await takeSnapshot(session, supervisor), ignore).differences : null
+  return expected
+    ? compareSchemas(...productSides({ ledger }, expected, await takeSnapshot(session, supervisor)), ignore).differences
+    : null
 }
 
 /** Whether the database rightly differs from a rehearsal: it has other parameters, or ran a script that was corrected later. */
@@ -73,8 +79,8 @@ export async function checkResult(
   run: { expected: Snapshot; version: Version; parameters: ParameterValues; before: Difference[] | null },
 ): Promise<SchemaResult> {
   const { session, supervisor, ledger, ignore } = context
-  const { expected, before } = run
-  const actual = await takeSnapshot(session, supervisor)
+  const { before } = run
+  const [expected, actual] = productSides(context, run.expected, await takeSnapshot(session, supervisor))
   const all = compareSchemas(expected, actual)
   const isIgnored = ignorer(ignore, expected, actual)
   const wasThere = ignorer(
@@ -103,6 +109,6 @@ export async function checkResult(
     differences: all.differences.filter(({ object }) => !isIgnored(object)),
     notCompared: all.notCompared,
     unexplained: isAccountable ? fresh : [],
-    update: expectation(expected, local),
+    update: expectation(run.expected, local),
   }
 }

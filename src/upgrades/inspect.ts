@@ -14,6 +14,7 @@ import { versionFor } from './admission.js'
 import { snapshotDigest } from './drift.js'
 import { ledgerFault } from './ledger-health.js'
 import { exportLog, readLogEntries, requireInstallation, type LogExportOptions } from './log-export.js'
+import { productSides } from './predecessor.js'
 import { planReport, prepare, restartWarning, type PlanReport, type Target } from './preparation.js'
 import type { Source } from './source.js'
 
@@ -134,7 +135,7 @@ export function checkDatabase({
     )
     return {
       against: source?.label ?? 'what its last upgrade left',
-      ...compareSchemas(expected, actual, [...ignore, ...(database.ignore ?? [])]),
+      ...compareSchemas(...productSides({ ledger }, expected, actual), [...ignore, ...(database.ignore ?? [])]),
     }
   })
 }

@@ -13,6 +13,7 @@ import { compareSchemas } from '../schema/compare.js'
 import { concealed } from '../schema/concealment.js'
 import { readExpectedSchema, takeSnapshot } from '../schema/snapshot.js'
 import { damageError, ledgerFault } from './ledger-health.js'
+import { productSides } from './predecessor.js'
 
 const isoTime = (column: string) => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`
 
@@ -96,6 +97,6 @@ export async function exportLog(session: Session, options: LogExportOptions): Pr
     { dialog: options.dialog, signal: new AbortController().signal },
     (supervisor) => takeSnapshot(session, supervisor),
   )
-  const { differences } = compareSchemas(expected.snapshot, actual, options.ignore)
+  const { differences } = compareSchemas(...productSides({ ledger }, expected.snapshot, actual), options.ignore)
   return { ...log, drift: masked ? differences.map(concealed) : differences }
 }

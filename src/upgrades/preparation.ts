@@ -9,6 +9,7 @@ import { plan } from '../scripts/planner/planner.js'
 import { restartReasonsOf, type Version } from '../scripts/version.js'
 import { admit, versionFor } from './admission.js'
 import { ledgerFault } from './ledger-health.js'
+import { refuseWhatPredecessorRan } from './predecessor.js'
 import type { Source } from './source.js'
 
 /** Everything that is known before a database is changed. */
@@ -57,6 +58,7 @@ export async function planFor(ledger: Ledger, { source, direction }: Target): Pr
     direction,
     customer: ledger.installation?.customer,
   })
+  refuseWhatPredecessorRan(ledger, planned)
   const resumption = await resumePoints(ledger, planned, version.history)
   // An installation that was interrupted has no users yet, however many releases it has passed.
   const isInUse = ledger.installation !== undefined && !ledger.installation.installing

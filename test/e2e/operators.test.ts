@@ -142,7 +142,7 @@ test.each([
   )
   await site.release()
   await db.rows(`create table t1 (); create table t2 (); create table ${ledger}`)
-  expect(await site.ok('db', 'baseline', '--db', db.url, '--from', tool)).toMatchObject({
+  expect(await site.ok('db', 'baseline', '--db', db.url, '--from', tool, onScratch())).toMatchObject({
     adopted: 2,
     pending: [expect.stringMatching(/^0003_/)],
   })

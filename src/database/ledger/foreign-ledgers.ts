@@ -1,92 +1,135 @@
-import { failed, refused } from '../../model/errors.js'
-import { LAYOUTS, type Tool } from '../../scripts/layouts.js'
-import { identifier } from '../../scripts/quoting.js'
+import { failed, refused, type RadixError } from '../../model/errors.js'
+import {
+  LEDGER_SHAPES,
+  shapeOf,
+  statedShape,
+  type LedgerShape,
+  type LedgerTool,
+  type Table,
+} from '../../model/old-ledgers.js'
+import { count, listOf } from '../../model/wording.js'
+import { readOldHistory, type OldHistory, type OldRow } from '../../scripts/adoption/old-history.js'
+import { qualified } from '../../scripts/quoting.js'
 import type { Session } from '../connection/session.js'
 
-export type LedgerTool = Exclude<Tool, 'plain'>
+/** Finds and reads the ledger of another tool. */
 
-interface Reader {
-  table: string
-  /** Selects the `version` of each migration in effect, and whether it is `broken`. */
-  query: (table: string) => string
+interface Found extends Table {
+  schema: string
+  /** False if the role may not read it, or would see only some of its rows. */
+  isReadable: boolean
 }
 
-const READERS: Record<LedgerTool, Reader> = {
-  flyway: {
-    table: 'flyway_schema_history',
-    query: (table) => `select version, not success as broken, type like '%BASELINE' as "andEarlier"
-      from (select distinct on (version) * from ${table} where version is not null order by version, installed_rank desc) last
-      where type not like 'UNDO%' and type not in ('DELETE', 'JDBC', 'SPRING_JDBC')`,
-  },
-  diesel: { table: '__diesel_schema_migrations', query: (table) => `select version from ${table}` },
-  prisma: {
-    table: '_prisma_migrations',
-    query: (table) =>
-      `select migration_name as version, finished_at is null as broken from ${table} where rolled_back_at is null`,
-  },
-  'golang-migrate': {
-    table: 'schema_migrations',
-    query: (table) => `select version::text, dirty as broken, true as "andEarlier" from ${table}`,
-  },
-  dbmate: { table: 'schema_migrations', query: (table) => `select version::text from ${table}` },
-  goose: {
-    table: 'goose_db_version',
-    query: (table) =>
-      `select version_id::text as version from (select distinct on (version_id) * from ${table} order by version_id, id desc) last where is_applied and version_id > 0`,
-  },
+export interface ForeignLedger extends Found {
+  tool: LedgerTool
+  shape: LedgerShape
 }
 
-export const LEDGER_TOOLS = Object.keys(READERS) as LedgerTool[]
+/** Lets the user choose, or throws `otherwise`. */
+export type Choose = (question: string, choices: readonly string[], otherwise: RadixError) => Promise<string>
 
-export interface ForeignPosition {
-  /** The tool's version of an imported script, found from the script's name. */
-  versionOf(scriptName: string): string
-  has(version: string): boolean
-  /** The versions that the ledger names one by one. */
-  listed: string[]
-}
+export const placeOf = ({ schema, name }: Found): string => `${schema}.${name}`
 
-/** Which migrations another tool has applied to a database. */
-export async function readForeignLedger(
-  session: Session,
-  tool: LedgerTool,
-  tableName?: string,
-): Promise<ForeignPosition> {
-  const { table, query } = READERS[tool]
-  const layout = LAYOUTS[tool]
-  const name = tableName ?? table
-  const found = await session.rows<{ schema: string; name: string }>(
-    `select n.nspname as schema, c.relname as name from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace
-     where c.relkind = 'r' and $1::text in (c.relname::text, n.nspname || '.' || c.relname) order by pg_catalog.pg_table_is_visible(c.oid) desc`,
-    [name],
+/** Every table that has a column by which a ledger is read, or the given name. */
+function tablesIn(session: Session, named = ''): Promise<Found[]> {
+  return session.rows<Found>(
+    `select n.nspname as schema, c.relname as name, a.columns,
+       pg_catalog.has_schema_privilege(n.oid, 'usage') and pg_catalog.has_table_privilege(c.oid, 'select') and not pg_catalog.row_security_active(c.oid) as "isReadable"
+     from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace,
+       lateral (select array(select attname::text from pg_catalog.pg_attribute where attrelid = c.oid and attnum > 0 and not attisdropped) as columns) a
+     where c.relkind = 'r' and n.nspname !~ '^pg_' and n.nspname <> 'information_schema'
+       and (a.columns && $1::text[] or $2::text in (c.relname::text, n.nspname || '.' || c.relname))
+     order by 1, 2`,
+    [LEDGER_SHAPES.map(({ needs }) => needs[0]), named],
   )
-  if (!found[0])
-    throw failed(
-      'no-ledger',
-      `${session.link.label} has no table ${name}, in which ${tool} keeps its history.`,
-      'Check --from, or name the table with --table.',
-    )
-  const rows = await session.rows<{ version: string; broken?: boolean; andEarlier?: boolean }>(
-    query(`${identifier(found[0].schema)}.${identifier(found[0].name)}`),
+}
+
+/** A tool's ledgers in any schema, under its usual names or with columns that no other table has. */
+export async function foreignLedgers(session: Session, tool: LedgerTool): Promise<ForeignLedger[]> {
+  return (await tablesIn(session)).flatMap((table) => {
+    const shape = shapeOf(table)
+    return shape?.tools.includes(tool) ? { ...table, tool, shape } : []
+  })
+}
+
+async function namedLedgers(session: Session, tool: LedgerTool, given: string): Promise<ForeignLedger[]> {
+  const name = given.replace(/"((?:[^"]|"")+)"/g, (_, inner: string) => inner.replaceAll('""', '"'))
+  const tables = (await tablesIn(session, name)).filter(
+    (table) =>
+      [table.name, placeOf(table)].includes(name) ||
+      (tool === 'sqitch' && table.schema === name && table.name === 'changes'),
   )
-  const broken = rows.find((row) => row.broken)
-  if (broken)
+  const ledgers = tables.flatMap((table) => {
+    const shape = statedShape(table, tool)
+    return shape ? { ...table, tool, shape } : []
+  })
+  const [other] = tables
+  if (ledgers.length > 0 || !other) return ledgers
+  throw failed(
+    'no-ledger',
+    `${placeOf(other)} is no ledger of ${tool}: its columns are ${listOf(other.columns)}.`,
+    'Check --from and --table.',
+  )
+}
+
+async function noLedger(session: Session, tool: LedgerTool, table: string | undefined): Promise<RadixError> {
+  const usual = LEDGER_SHAPES.find(({ tools }) => tools.includes(tool))?.names[0] ?? ''
+  const others = (await tablesIn(session)).flatMap((own) => {
+    const shape = shapeOf(own)
+    return shape ? `${placeOf(own)} (${shape.tools.join(' or ')})` : []
+  })
+  return failed(
+    'no-ledger',
+    `${session.link.label} has no table ${table ?? usual} in which ${tool} keeps its history.${others.length > 0 ? ` These look like ledgers: ${listOf(others)}.` : ''}`,
+    'Check --from, or name the table with --table.',
+  )
+}
+
+export async function readForeignLedger(session: Session, ledger: ForeignLedger): Promise<OldHistory> {
+  if (!ledger.isReadable)
     throw refused(
-      'foreign-ledger-dirty',
-      `${tool} says that migration ${broken.version} failed halfway in this database.`,
-      `Repair that with ${tool} first.`,
+      'ledger-unreadable',
+      `The role ${session.facts.login} may not read all rows of ${placeOf(ledger)}. Nothing was changed.`,
+      `Connect as the role that ${ledger.tool} used.`,
     )
+  // As text, since a version may have more digits than a number keeps.
+  const rows = await session.rows<{ row: OldRow }>(
+    `select (select pg_catalog.jsonb_object_agg(key, value) from pg_catalog.jsonb_each_text(pg_catalog.to_jsonb(own.*))) as row
+     from ${qualified(ledger.schema, ledger.name)} own`,
+  )
+  return readOldHistory(
+    ledger.tool,
+    ledger.shape.kind,
+    rows.map(({ row }) => row),
+  )
+}
 
-  const versions = rows.map((row) => ({
-    ...row,
-    version: layout.version(tool === 'flyway' ? `V${row.version}` : row.version),
-  }))
-  return {
-    versionOf: (scriptName) => layout.version(scriptName.replace(/^\d+_|\.sql$/g, '')),
-    has: (version) =>
-      versions.some(
-        (row) => row.version === version || (row.andEarlier === true && layout.compare(version, row.version) < 0),
-      ),
-    listed: versions.filter((row) => !row.andEarlier || tool === 'golang-migrate').map((row) => row.version),
-  }
+async function describe(session: Session, ledger: ForeignLedger): Promise<string> {
+  if (!ledger.isReadable) return `${placeOf(ledger)} (not readable)`
+  const { entries, upTo } = await readForeignLedger(session, ledger)
+  const isOneRow = ledger.shape.kind === 'last-version' && upTo !== undefined
+  return `${placeOf(ledger)} (${isOneRow ? `at ${upTo}` : count(entries.length, 'migration')})`
+}
+
+/** One of two may be stale, or another application's, and only the user can tell. */
+export async function findForeignLedger(
+  session: Session,
+  { tool, table, choose }: { tool: LedgerTool; table?: string; choose?: Choose },
+): Promise<ForeignLedger> {
+  const ledgers = table === undefined ? await foreignLedgers(session, tool) : await namedLedgers(session, tool, table)
+  const [first, second] = ledgers
+  if (!first) throw await noLedger(session, tool, table)
+  if (!second) return first
+  const choices: string[] = []
+  for (const ledger of ledgers) choices.push(await describe(session, ledger))
+  const ambiguous = refused(
+    'two-ledgers',
+    `${session.link.label} has ${ledgers.length} ledgers of ${tool}: ${listOf(choices, Infinity)}. Nothing was changed.`,
+    `Name the one that speaks of this product with --table, as in --table ${placeOf(first)}.`,
+  ).with({ tables: ledgers.map(placeOf) })
+  if (!choose) throw ambiguous
+  return (
+    ledgers[choices.indexOf(await choose(`Which ledger of ${tool} speaks of this product?`, choices, ambiguous))] ??
+    first
+  )
 }

@@ -26,6 +26,8 @@ export const MARK = {
   storedPath: 'database stored path',
   /** Present if the database held something before radix came. */
   adopted: 'database adopted',
+  /** What a baseline has found of the tool that came before radix: a `Predecessor`. */
+  predecessor: 'database predecessor',
   /** Present while --reset is emptying it. */
   resetting: 'database resetting',
 } as const

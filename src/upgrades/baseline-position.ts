@@ -1,0 +1,107 @@
+import type { Session } from '../database/connection/session.js'
+import {
+  findForeignLedger,
+  foreignLedgers,
+  placeOf,
+  readForeignLedger,
+  type Choose,
+  type ForeignLedger,
+} from '../database/ledger/foreign-ledgers.js'
+import type { Ledger } from '../database/ledger/ledger.js'
+import { RadixError } from '../model/errors.js'
+import { LEDGER_TOOLS, type LedgerTool } from '../model/old-ledgers.js'
+import { listOf } from '../model/wording.js'
+import { oldPosition, type OldPosition } from '../scripts/adoption/position.js'
+import { standingOf, type Standing } from '../scripts/adoption/standing.js'
+import type { Unclaimed } from '../scripts/adoption/unclaimed.js'
+import { Effects } from '../scripts/planner/effects.js'
+import { LayerHistory } from '../scripts/planner/layer-history.js'
+import { scriptSteps, withCovered, type ScriptStep, type Step } from '../scripts/planner/plan.js'
+import { planFrom, type Version } from '../scripts/version.js'
+
+/** Finds out which scripts a database has had: from another tool's ledger, or on the user's word. */
+
+export interface From {
+  tool: LedgerTool
+  table?: string
+  choose?: Choose
+}
+
+export interface Position extends Pick<OldPosition, 'doubts' | 'notes' | 'gap'> {
+  standing: Standing
+  old?: ForeignLedger
+  unclaimed?: Unclaimed
+  /** The scripts at hand cannot build what the database has had. */
+  isUnbuildable?: boolean
+}
+
+const names = (steps: readonly ScriptStep[]) => listOf(steps.map(({ name }) => name))
+const stepsTo = (version: Version) => withCovered(planFrom([], version).steps)
+
+function laterScripts({ history }: Version, steps: Step[]) {
+  const own = new Set(scriptSteps({ steps }).map(({ layer, name }) => `${layer} ${name}`))
+  return history.packages.flatMap(({ layer, transition }) =>
+    transition.flatMap((script) => (own.has(`${layer} ${script.name}`) ? [] : { name: script.name, script })),
+  )
+}
+
+/** The old tool knows nothing of what radix itself has run. */
+function ranByRadix({ layers }: Ledger, { history }: Version): (step: ScriptStep) => boolean {
+  const ran = [...layers].flatMap(([uri, state]) => {
+    const { applied } = new Effects(new LayerHistory(uri, history.packages), state)
+    const own = (state.rows ?? []).filter(({ phase, outcome }) => phase === 'transition' && outcome === 'applied')
+    return own.flatMap(({ script }) => (script !== null && applied.has(script) ? `${uri} ${script}` : []))
+  })
+  const all = new Set(ran)
+  return ({ layer, name, phase }) => phase === 'transition' && all.has(`${layer} ${name}`)
+}
+
+/** `ledger` is radix's own, if it can be believed. */
+export async function positionFrom(session: Session, version: Version, from: From, ledger?: Ledger): Promise<Position> {
+  const steps = stepsTo(version)
+  const old = await findForeignLedger(session, from)
+  const { had, lacksOrigins, known, ...rest } = oldPosition({
+    tool: from.tool,
+    history: await readForeignLedger(session, old),
+    steps: scriptSteps({ steps }),
+    later: laterScripts(version, steps),
+  })
+  const hasRun = ledger ? ranByRadix(ledger, version) : () => false
+  const own = scriptSteps({ steps }).filter((step) => hasRun(step) && !had.has(step))
+  for (const step of own.flatMap((summary) => [summary, ...(summary.covers ?? [])])) had.add(step)
+  if (own.length > 0) rest.notes.push(`radix itself has run these here, so they stay applied: ${names(own)}.`)
+  const standing = standingOf(steps, (step) => had.has(step))
+  return { ...rest, standing, old, isUnbuildable: lacksOrigins && standing.isWithinSummary }
+}
+
+/** The word is held against the ledger of the tool that the scripts came from, where there is just one. */
+export async function positionOnWord(session: Session, version: Version, ledger: Ledger): Promise<Position> {
+  const all = stepsTo(version)
+  const steps = scriptSteps({ steps: all })
+  const position: Position = { standing: standingOf(all, () => true), doubts: [], notes: [] }
+  const tool = LEDGER_TOOLS.find((own) => steps.findLast(({ script }) => script.origin)?.script.origin?.tool === own)
+  const [old, other] = tool ? await foreignLedgers(session, tool) : []
+  if (!tool || !old?.isReadable || other) return { ...position, old: other ? undefined : old }
+  const history = await readForeignLedger(session, old)
+  const advice = `To go by that ledger, pass --from ${tool}.`
+  try {
+    const { had, known, unclaimed } = oldPosition({ tool, history, steps, later: laterScripts(version, all) })
+    // Once radix has taken over, the old ledger falls behind.
+    const unlisted =
+      ledger.lastId > 0 && !ledger.installation?.installing ? [] : [...known].filter((step) => !had.has(step))
+    const doubts =
+      unlisted.length > 0
+        ? [`${placeOf(old)} does not list these scripts, which would never run: ${names(unlisted)}. ${advice}`]
+        : []
+    return { ...position, old, unclaimed, doubts }
+  } catch (error) {
+    if (!(error instanceof RadixError)) throw error
+    const versions = history.entries.map((entry) => entry.version)
+    return {
+      ...position,
+      old,
+      unclaimed: error.code === 'unknown-migrations' ? { tool, versions } : undefined,
+      doubts: [error.message.replace(' Nothing was changed.', '')],
+    }
+  }
+}
