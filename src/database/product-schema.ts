@@ -1,12 +1,14 @@
+import { unique } from '../model/collections.js'
 import { refused } from '../model/errors.js'
 import { THIRD_FORMAT } from '../model/format.js'
-import { isPlain, placementOf, PUBLIC } from '../model/product-schema.js'
+import { isPlain, placementOf, PUBLIC, schemasOf } from '../model/product-schema.js'
 import { literal } from '../scripts/quoting.js'
 import type { Database } from './connection/address.js'
 import { STORED_PATH, type Session } from './connection/session.js'
 import { MARK, markSql } from './ledger/identity.js'
 import { installationSql } from './ledger/ledger-writer.js'
 import type { Ledger } from './ledger/ledger.js'
+import { NOTE_READING } from './readings.js'
 import {
   afterScripts,
   asStated,
@@ -124,8 +126,9 @@ export function schemaToRehearse(session: Session, ledger: Ledger, layers: Layer
   const wanted = placementOf(layers)
   const known = rememberedSchema(ledger, session)
   const fresh = inSchema(wanted.schema, session.facts)
-  const own = known ?? { ...fresh, path: [...new Set([...fresh.path, PUBLIC])] }
-  return { ...own, layers: layerSchemas(wanted, known, installedLayers(ledger)) }
+  const own = known ?? { ...fresh, path: unique([wanted.schema, PUBLIC, ...fresh.path]) }
+  const home = { ...own, layers: layerSchemas(wanted, known, installedLayers(ledger)) }
+  return { ...home, made: schemasOf(home) }
 }
 
 /**
@@ -149,7 +152,7 @@ export async function schemaToAdopt(
   return placed(inSchema(likeliestSchema(await readOccupants(session, ledger), facts, [usual]) ?? usual, facts))
 }
 
-/** Makes the ledger remember. It goes after `installationSql`, which writes all marks anew. */
+/** Makes the ledger remember the schema, and how this session reads constants. It goes after `installationSql`, which writes all marks anew. */
 export function productSchemaSql(home: ProductSchema): string[] {
   // An older radix would go wherever the server sends it: also into a schema that has its role's name.
   const needsNewer = isPlain(home)
@@ -158,6 +161,7 @@ export function productSchemaSql(home: ProductSchema): string[] {
   return [
     markSql(MARK.schema, `${literal(JSON.stringify(home))}::text`),
     installationSql({ format: THIRD_FORMAT }) + needsNewer,
+    NOTE_READING,
   ]
 }
 

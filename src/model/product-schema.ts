@@ -1,3 +1,4 @@
+import { unique } from './collections.js'
 import { usage } from './errors.js'
 
 /** PostgreSQL cuts a longer name short without an error. */
@@ -56,6 +57,11 @@ export function placementOf(layers: readonly { uri: string; schema?: string }[])
 
 export function isPlain({ schema, layers }: Placement): boolean {
   return schema === PUBLIC && layers === undefined
+}
+
+/** Those that a new database does not have. */
+export function schemasOf({ schema, layers = {} }: Placement): string[] {
+  return unique([schema, ...Object.values(layers)]).filter((name) => name !== PUBLIC)
 }
 
 /** Tells rehearsals of the same scripts apart. Empty for a product in `public`. */

@@ -123,6 +123,7 @@ export async function rehearseCopy(request: {
           ledger,
           plan,
           history: version.history,
+          home: original.home,
           parameters,
           supervisor,
           observer: measuring(session, scripts),

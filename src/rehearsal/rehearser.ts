@@ -4,7 +4,9 @@ import { ScriptFailure } from '../database/executor/failure.js'
 import type { Observer } from '../database/executor/run.js'
 import { readLedger } from '../database/ledger/ledger.js'
 import { isSecret, resolveParameters, usedParameters } from '../database/executor/parameters.js'
-import { takeSnapshot } from '../schema/snapshot.js'
+import { schemaToRehearse } from '../database/product-schema.js'
+import { placementKey } from '../model/product-schema.js'
+import { stageDifferences, stageSnapshot } from './stage-schema.js'
 import { withScratchDatabase } from './scratch.js'
 import type { Session } from '../database/connection/session.js'
 import { supervised, type Supervisor } from '../database/connection/supervisor.js'
@@ -12,7 +14,7 @@ import { remember } from '../model/collections.js'
 import { ignore, type Dialog } from '../model/dialog.js'
 import { RadixError } from '../model/errors.js'
 import { WORKING } from '../model/release-number.js'
-import type { Snapshot } from '../model/snapshot.js'
+import type { Difference, Snapshot } from '../model/snapshot.js'
 import { scriptSteps, type PlanRequest } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
 import { planFrom, schemaKey, type Version } from '../scripts/version.js'
@@ -62,6 +64,7 @@ export class Stage {
       ledger,
       plan: planned,
       history: version.history,
+      home: schemaToRehearse(session, ledger, version.layers),
       parameters,
       supervisor,
       observer: options.observer,
@@ -69,7 +72,11 @@ export class Stage {
   }
 
   snapshot(parameters?: Record<string, string>): Promise<Snapshot> {
-    return takeSnapshot(this.session, this.supervisor, parameters)
+    return stageSnapshot(this.session, this.supervisor, parameters)
+  }
+
+  differencesFrom(expected: Snapshot): Promise<Difference[]> {
+    return stageDifferences(this.session, this.supervisor, expected)
   }
 }
 
@@ -119,6 +126,7 @@ export class Rehearser {
       const salt = JSON.stringify([
         embeddedVersion(),
         CACHE_RULES,
+        placementKey(version.layers),
         usedParameters(installation).length > 0 ? [...values] : [],
       ])
       const cache =

@@ -1,6 +1,7 @@
 import type { Observer } from '../database/executor/run.js'
 import { remember, unique } from '../model/collections.js'
 import { difference, RadixError } from '../model/errors.js'
+import { placementKey } from '../model/product-schema.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { bullets, listOf } from '../model/wording.js'
 import { compareSchemas, describeDifference } from '../schema/compare.js'
@@ -64,7 +65,8 @@ export class RouteProver {
     const past = routeTo(from)
     const key = routeKey([...scriptSteps({ steps: past }), ...steps])
     // Along one line, an upgrade runs the very scripts of the installation, whose rehearsal has proved it.
-    if (key === routeKey(scriptSteps(planFrom([], to)))) return Promise.resolve()
+    const staysPut = past.length === 0 || placementKey(from.layers) === placementKey(to.layers)
+    if (staysPut && key === routeKey(scriptSteps(planFrom([], to)))) return Promise.resolve()
     return remember(this.proofs, `upgrade ${key}`, async () => {
       const { dialog } = this.rehearser.options
       const expected = await this.rehearser.schemaOf(to)
@@ -92,7 +94,7 @@ export class RouteProver {
       return await this.rehearser.from(from, async (stage) => {
         isRebuilt = true
         await stage.goTo(to)
-        return compareSchemas(expected, await stage.snapshot()).differences
+        return stage.differencesFrom(expected)
       })
     } catch (error) {
       if (isRebuilt || !route || !(error instanceof RadixError) || error.code !== 'rehearsal-failed') throw error

@@ -1,14 +1,16 @@
 const unlessExtension = (catalog: string, oid: string) =>
   `not exists (select from member m where m.classid = '${catalog}'::regclass and m.objid = ${oid})`
 const flag = (condition: string) => `case when ${condition} then 'yes' end`
+export const checksumSql = (body: string) =>
+  `left(encode(sha256(convert_to(replace(${body}, chr(13), ''), case current_setting('server_encoding') when 'SQL_ASCII' then 'SQL_ASCII' else 'UTF8' end::name)), 'hex'), 16)`
 
 /**
  * One row for each object: its name and its attributes. Names are never quoted, since which words need quotes
  * depends on the server's version. `of` names the object that this one is part of.
  */
-export const CATALOG_QUERY = `
+export const catalogQuery = ({ withRadix }: { withRadix: boolean }) => `
 with member as (select classid, objid from pg_depend where deptype = 'e'),
-ns as (select oid, nspname from pg_namespace n where nspname !~ '^pg_' and nspname not in ('information_schema', 'radix') and ${unlessExtension('pg_namespace', 'n.oid')}),
+ns as (select oid, nspname from pg_namespace n where nspname !~ '^pg_' and nspname <> 'information_schema' and (nspname <> 'radix' or ${String(withRadix)}) and ${unlessExtension('pg_namespace', 'n.oid')}),
 rel as (
   select c.oid, c.relkind, c.relpersistence, c.relispartition, c.relpartbound, c.relrowsecurity, c.relforcerowsecurity, c.reloptions,
     ns.nspname, ns.nspname || '.' || c.relname as name,
@@ -68,7 +70,7 @@ select case prokind when 'p' then 'procedure ' when 'a' then 'aggregate ' else '
   json_build_object('arguments', pg_get_function_arguments(p.oid), 'returns', pg_get_function_result(p.oid), 'language', (select lanname from pg_language where oid = prolang),
     'volatility', case provolatile when 'i' then 'immutable' when 's' then 'stable' else 'volatile' end, 'strict', ${flag('proisstrict')},
     'securityDefiner', ${flag('prosecdef')}, 'settings', array_to_string(proconfig, ', '), 'query', pg_get_function_sqlbody(p.oid),
-    'bodyChecksum', left(encode(sha256(convert_to(replace(prosrc, chr(13), ''), case current_setting('server_encoding') when 'SQL_ASCII' then 'SQL_ASCII' else 'UTF8' end::name)), 'hex'), 16))
+    'bodyChecksum', ${checksumSql('prosrc')})
 from pg_proc p join ns on ns.oid = pronamespace
 where p.oid >= 16384 and ${unlessExtension('pg_proc', 'p.oid')}
   and not exists (select from pg_depend d where d.classid = 'pg_proc'::regclass and d.objid = p.oid and d.deptype = 'i')

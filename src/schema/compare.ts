@@ -1,5 +1,6 @@
 import { compareText, unique } from '../model/collections.js'
 import { matchesPattern } from '../model/names.js'
+import { PUBLIC, schemasOf } from '../model/product-schema.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { clip, oneLine } from '../model/wording.js'
 import { concealed, hasSecrets, matchesSeal } from './concealment.js'
@@ -8,7 +9,7 @@ import { essence, restoredForm } from './printed-sql.js'
 type Attributes = Record<string, string>
 
 /** Attributes that the server prints from a parse tree, in a way that changes between major versions. */
-const PRINTED = new Set([
+export const PRINTED = new Set([
   'query',
   'definition',
   'default',
@@ -55,13 +56,18 @@ export function objectName(key: string): string {
 
 /** A pattern is tried on `table public.t`, on `public.t` and on `t`, and covers the parts of what it matches. */
 export function ignorer(patterns: readonly string[], ...snapshots: Snapshot[]): (key: string) => boolean {
+  const homes = [PUBLIC, ...snapshots.flatMap(({ placement }) => (placement ? schemasOf(placement) : []))].map(
+    (schema) => `${schema}.`,
+  )
   const isIgnored = (key: string | undefined): boolean => {
     if (key === undefined) return false
     const name = objectName(key)
     const spellings = [
       key,
       name,
-      key.startsWith('schema ') ? `${name}.` : name.replace(/^public\./, ''),
+      ...(key.startsWith('schema ')
+        ? [`${name}.`]
+        : homes.flatMap((home) => (name.startsWith(home) ? name.slice(home.length) : []))),
       name.replace(/\(.*/, ''),
     ]
     if (patterns.some((pattern) => spellings.some((spelling) => matchesPattern(spelling, pattern)))) return true
@@ -113,7 +119,12 @@ export function localise(expected: Snapshot, actual: Snapshot, differing: Readon
   const objects = Object.entries(expected.objects).map(
     ([key, attributes]) => [key, differing.has(key) ? attributes : (actual.objects[key] ?? attributes)] as const,
   )
-  return { ...expected, server: actual.server, objects: Object.fromEntries(objects) }
+  return {
+    ...expected,
+    server: actual.server,
+    unconfirmed: [...differing].filter((key) => key in expected.objects),
+    objects: Object.fromEntries(objects),
+  }
 }
 
 export function describeDifference({ object, expected, actual }: Difference): string {

@@ -1,39 +1,50 @@
 import { compareText } from '../model/collections.js'
 import { codeOf, failed } from '../model/errors.js'
 import { FORMAT } from '../model/format.js'
-import { snapshotSchema, type Snapshot } from '../model/snapshot.js'
+import { snapshotSchema, type Reading, type Snapshot } from '../model/snapshot.js'
 import { parseDocument } from '../machine/json.js'
 import type { Session } from '../database/connection/session.js'
 import { LOCK_NOT_AVAILABLE, type Supervisor } from '../database/connection/supervisor.js'
-import { CATALOG_QUERY, PRINT_SETTINGS } from './catalog-query.js'
+import { READING_SQL } from '../database/readings.js'
+import { catalogQuery, PRINT_SETTINGS } from './catalog-query.js'
 
 type Row = { key: string; attributes: Record<string, string> }
 
-/** Printing a view or a default takes a light lock on its table, so this too can be blocked. */
-export async function takeSnapshot(
-  session: Session,
-  supervisor: Supervisor,
-  parameters: Record<string, string> = {},
-): Promise<Snapshot> {
-  const query = `select key, json_strip_nulls(attributes) as attributes from (${CATALOG_QUERY}) objects`
+/** A database as it is now. */
+export interface Survey {
+  snapshot: Snapshot
+  /** How the session reads constants. */
+  reading: Reading
+  /** The schemas that have the name of a role. */
+  roleSchemas: string[]
+}
+
+const LEDGER = /^\w+ radix\.(installation|layer_version|upgrade_log|script_progress|refuse_change\(\))$/
+const SURROUNDINGS = `select ${READING_SQL} as reading,
+  array(select nspname::text from pg_catalog.pg_namespace join pg_catalog.pg_roles on rolname = nspname) as "roleSchemas"`
+
+/**
+ * Printing a view or a default takes a light lock on its table, so this too can be blocked. `withRadix` is for a
+ * product that shares the ledger's schema, where the first release put it for a role of that name.
+ */
+export async function survey(session: Session, supervisor: Supervisor, { withRadix = false } = {}): Promise<Survey> {
+  const query = `select key, json_strip_nulls(attributes) as attributes from (${catalogQuery({ withRadix })}) objects`
   const sql = [
     'begin read only',
     `set local lock_timeout = ${supervisor.policy.timeoutMs}`,
+    SURROUNDINGS,
     ...PRINT_SETTINGS,
     query,
     'commit',
   ].join(';\n')
   supervisor.begin('Reading the schema')
   try {
-    const rows = await supervisor.retrying('Reading the schema', () => session.rows<Row>(sql))
+    const results = await supervisor.retrying('Reading the schema', () => session.results(sql))
+    const [[surroundings], all] = results as [[Omit<Survey, 'snapshot'>], Row[]]
+    const rows = all.filter(({ key, attributes }) => !LEDGER.test(attributes.of ?? key))
     rows.sort((a, b) => compareText(a.key, b.key))
-    return {
-      format: FORMAT,
-      server: session.facts.major,
-      parameters,
-      ...(Object.values(parameters).includes('') && { standIns: true }),
-      objects: Object.fromEntries(rows.map((row) => [row.key, row.attributes])),
-    }
+    const objects = Object.fromEntries(rows.map((row) => [row.key, row.attributes]))
+    return { ...surroundings, snapshot: { format: FORMAT, server: session.facts.major, parameters: {}, objects } }
   } catch (error) {
     await session.abandonTransaction()
     if (codeOf(error) !== LOCK_NOT_AVAILABLE) throw error

@@ -1,6 +1,7 @@
 import { sha256 } from '../model/digest.js'
 import { stackOf } from '../model/layer-graph.js'
 import type { LayerVersion } from '../model/layer.js'
+import { placementKey } from '../model/product-schema.js'
 import type { History } from './history.js'
 import {
   afterSteps,
@@ -60,7 +61,9 @@ export function routeKey(steps: readonly ScriptStep[]): string {
 /** Names the schema that a fresh installation of a version has. */
 export function schemaKey(version: Version): string {
   const installation = planFrom([], version)
-  return routeKey([...scriptSteps(installation), ...installation.checks])
+  const key = routeKey([...scriptSteps(installation), ...installation.checks])
+  const placement = placementKey(version.layers)
+  return placement === '' ? key : sha256(key + placement).slice(0, key.length)
 }
 
 export function restartReasonsOf(planned: Pick<Plan, 'steps'>): string[] {

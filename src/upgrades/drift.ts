@@ -1,16 +1,23 @@
 import type { Session } from '../database/connection/session.js'
 import type { Supervisor } from '../database/connection/supervisor.js'
 import type { ParameterValues } from '../database/executor/parameters.js'
+import { MARK } from '../database/ledger/identity.js'
 import type { InstallationUpdate } from '../database/ledger/ledger-writer.js'
 import type { Ledger } from '../database/ledger/ledger.js'
 import type { ProductSchema } from '../database/product-schema.js'
+import { readingsOf } from '../database/readings.js'
 import { sha256 } from '../model/digest.js'
 import { FORMAT, SECOND_FORMAT } from '../model/format.js'
+import { schemasOf } from '../model/product-schema.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
-import { compareSchemas, ignorer, localise, type Comparison } from '../schema/compare.js'
+import { compareSchemas, ignorer, localise, objectName, type Comparison } from '../schema/compare.js'
 import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
-import { readExpectedSchema, takeSnapshot } from '../schema/snapshot.js'
-import { ranOtherVersions, type Version } from '../scripts/version.js'
+import { fit, type Fitted } from '../schema/fitting.js'
+import { movesBetween, type Destination } from '../schema/relocation.js'
+import { readExpectedSchema, survey } from '../schema/snapshot.js'
+import { scriptSteps } from '../scripts/planner/plan.js'
+import { placedByName } from '../scripts/schema-mentions.js'
+import { planFrom, ranOtherVersions, type Version } from '../scripts/version.js'
 import { productSides } from './predecessor.js'
 
 export interface DriftContext {
@@ -21,23 +28,56 @@ export interface DriftContext {
   /** The table that a baseline under way has found to be the old tool's ledger. */
   oldLedger?: string
   /** Where this database has the product. */
-  home?: ProductSchema
+  home: ProductSchema
+}
+
+type Knowledge = Pick<Destination, 'own' | 'foreign' | 'mayStay'>
+
+async function fitted(
+  context: DriftContext,
+  snapshot: Snapshot,
+  known: Knowledge,
+): Promise<Fitted> {
+  const { session, supervisor, ledger, home } = context
+  const found = await survey(session, supervisor, { withRadix: home.schema === 'radix' })
+  const both = await fit(session, snapshot, found, { ...home, ...known, readings: readingsOf(ledger) })
+  const [expected, actual] = productSides(context, both.expected, both.actual)
+  return { expected, actual }
+}
+
+/** The tables that the last run left, if it noted them. */
+function notedTables({ installation }: Ledger): Set<string> {
+  const tables = JSON.parse(installation?.fingerprints[MARK.tables] ?? '{}') as Record<string, number>
+  return new Set(Object.keys(tables).map((name) => `table ${name}`))
+}
+
+/** Where nobody has watched the scripts run, only their text can excuse an object outside the product's schema. */
+async function knownFromScripts({ home }: DriftContext, expected: Snapshot, version: Version): Promise<Knowledge> {
+  if (movesBetween(expected.placement, home).size === 0) return {}
+  return { mayStay: await placedByName(scriptSteps(planFrom([], version)), version.history) }
 }
 
 /** Holds a database against a snapshot, which may have been rehearsed in another schema or time zone. */
-export async function compareWithExpected(context: DriftContext, expected: Snapshot): Promise<Comparison> {
-  const actual = await takeSnapshot(context.session, context.supervisor)
-  return compareSchemas(...productSides(context, expected, actual), context.ignore)
+export async function compareWithExpected(
+  context: DriftContext,
+  snapshot: Snapshot,
+  rehearsalOf?: Version,
+): Promise<Comparison> {
+  const known = rehearsalOf
+    ? await knownFromScripts(context, snapshot, rehearsalOf)
+    : { own: notedTables(context.ledger) }
+  const { expected, actual } = await fitted(context, snapshot, known)
+  return compareSchemas(expected, actual, context.ignore)
 }
 
 export function snapshotDigest(snapshot: Snapshot): string {
   return sha256(JSON.stringify(snapshot.objects))
 }
 
-/** Makes the ledger expect `local`, which stands for the vendor's snapshot. */
-export function expectation(vendors: Snapshot, local: Snapshot): InstallationUpdate {
+/** Makes the ledger expect `local`, which stands for the vendor's snapshot. `readable` is what holds no secret of the site. */
+export function expectation(vendors: Snapshot, local: Snapshot, readable = vendors): InstallationUpdate {
   const plain = JSON.stringify(local)
-  const text = hasSecrets(vendors) ? JSON.stringify(sealedBeyond(vendors, local)) : plain
+  const text = hasSecrets(vendors) ? JSON.stringify(sealedBeyond(readable, local)) : plain
   // The first release would take a seal for drift, and print what it hides.
   return {
     expected_schema: text,
@@ -47,7 +87,8 @@ export function expectation(vendors: Snapshot, local: Snapshot): InstallationUpd
 }
 
 /** How a database differs from what its last run left. Null where nothing is known of that. */
-export async function driftBefore({ session, supervisor, ledger, ignore }: DriftContext): Promise<Difference[] | null> {
+export async function driftBefore(context: DriftContext): Promise<Difference[] | null> {
+  const { session, ledger, home } = context
   if (ledger.installation?.unfinished) return ledger.installation.accepted_drift
   const empty: Snapshot = {
     format: FORMAT,
@@ -56,8 +97,12 @@ export async function driftBefore({ session, supervisor, ledger, ignore }: Drift
     objects: { 'schema public': {} },
   }
   const expected = ledger.installation ? (await readExpectedSchema(session))?.snapshot : empty
+  const awaited = schemasOf(home).map((schema) => `schema ${schema}`)
+  // Whether a DBA has provided the schema for a new product or layer, or radix is to make it, is all the same.
+  const isAwaited = ({ object, expected: wanted }: Difference) =>
+    awaited.includes(object) && (wanted === null || !ledger.installation)
   return expected
-    ? compareSchemas(...productSides({ ledger }, expected, await takeSnapshot(session, supervisor)), ignore).differences
+    ? (await compareWithExpected(context, expected)).differences.filter((found) => !isAwaited(found))
     : null
 }
 
@@ -70,6 +115,8 @@ function hasOwnShape(expected: Snapshot, version: Version, ledger: Ledger, param
 export interface SchemaResult extends Comparison {
   /** The differences that nothing but this run can have caused. */
   unexplained: Difference[]
+  /** Of a new installation: the tables that are in the rehearsal's schema, although this database has the product in another. */
+  stayed: string[]
   update: InstallationUpdate
 }
 
@@ -78,9 +125,20 @@ export async function checkResult(
   context: DriftContext,
   run: { expected: Snapshot; version: Version; parameters: ParameterValues; before: Difference[] | null },
 ): Promise<SchemaResult> {
-  const { session, supervisor, ledger, ignore } = context
+  const { ledger, ignore } = context
   const { before } = run
-  const [expected, actual] = productSides(context, run.expected, await takeSnapshot(session, supervisor))
+  const keys = (differences: Difference[]) => new Set(differences.map(({ object }) => object))
+  const known = before
+    ? {
+        own: keys(before.filter((found) => found.expected !== null)),
+        foreign: keys(before.filter((found) => found.expected === null)),
+      }
+    : await knownFromScripts(context, run.expected, run.version)
+  const { expected, actual } = await fitted(context, run.expected, known)
+  const left = ledger.installation ? [] : [...movesBetween(run.expected.placement, context.home).keys()]
+  const stayed = Object.keys(expected.objects).filter(
+    (key) => key in actual.objects && left.some((schema) => key.startsWith(`table ${schema}.`)),
+  )
   const all = compareSchemas(expected, actual)
   const isIgnored = ignorer(ignore, expected, actual)
   const wasThere = ignorer(
@@ -91,7 +149,7 @@ export async function checkResult(
   const fresh = all.differences.filter(({ object }) => !wasThere(object) && !isIgnored(object))
   const isOwnShape = fresh.length > 0 && hasOwnShape(expected, run.version, ledger, run.parameters)
 
-  const local = localise(expected, actual, new Set(all.differences.map(({ object }) => object)))
+  const local = localise(expected, actual, keys(all.differences))
   if (isOwnShape && before !== null) {
     const isFresh = ignorer(
       fresh.map(({ object }) => object),
@@ -109,6 +167,7 @@ export async function checkResult(
     differences: all.differences.filter(({ object }) => !isIgnored(object)),
     notCompared: all.notCompared,
     unexplained: isAccountable ? fresh : [],
-    update: expectation(run.expected, local),
+    stayed: stayed.map(objectName),
+    update: expectation(run.expected, local, expected),
   }
 }

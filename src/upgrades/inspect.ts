@@ -3,18 +3,18 @@ import { withSession } from '../database/connection/connect.js'
 import { supervised } from '../database/connection/supervisor.js'
 import { layerStatuses, readLedger } from '../database/ledger/ledger.js'
 import { lockHolders } from '../database/ledger/lock.js'
+import { findProductSchema, schemaToAdopt } from '../database/product-schema.js'
 import type { Dialog } from '../model/dialog.js'
 import { failed, must } from '../model/errors.js'
 import type { Snapshot } from '../model/snapshot.js'
 import { problemsOf, type LogEntry, type UpgradeLog } from '../model/upgrade-log.js'
-import { compareSchemas, type Comparison } from '../schema/compare.js'
-import { readExpectedSchema, takeSnapshot } from '../schema/snapshot.js'
+import type { Comparison } from '../schema/compare.js'
+import { readExpectedSchema } from '../schema/snapshot.js'
 import type { Version } from '../scripts/version.js'
 import { versionFor } from './admission.js'
-import { snapshotDigest } from './drift.js'
+import { compareWithExpected, snapshotDigest } from './drift.js'
 import { ledgerFault } from './ledger-health.js'
 import { exportLog, readLogEntries, requireInstallation, type LogExportOptions } from './log-export.js'
-import { productSides } from './predecessor.js'
 import { planReport, prepare, restartWarning, type PlanReport, type Target } from './preparation.js'
 import type { Source } from './source.js'
 
@@ -110,11 +110,12 @@ export function checkDatabase({
     const ledger = await readLedger(session)
     const stored = ledger.installation && (await readExpectedSchema(session))
     let expected = stored?.snapshot
+    let rehearsalOf: Version | undefined
     if (source) {
       const version = await versionFor(source, ledger)
       const vendors = (await source.schema(version)) ?? (await must(rehearse, 'rehearsal')(version))
       // The ledger's copy of the same snapshot is in this server's own words, which leaves nothing out.
-      if (stored?.digest !== snapshotDigest(vendors)) expected = vendors
+      if (stored?.digest !== snapshotDigest(vendors)) [expected, rehearsalOf] = [vendors, version]
       const behind = version.layers.filter(
         ({ uri, release }) =>
           ledger.installation && source.kind !== 'working' && ledger.layers.get(uri)?.release !== release,
@@ -130,12 +131,15 @@ export function checkDatabase({
         `The ledger of ${database.name} has no expected schema: its last run went back with --to, or was never rehearsed.`,
         'Name the version that it is at to compare with, such as --package ZIP of that release.',
       )
-    const actual = await supervised(session, { dialog, signal: new AbortController().signal }, (supervisor) =>
-      takeSnapshot(session, supervisor),
+    const snapshot = expected
+    const layers = source?.layers
+    const home = ledger.installation
+      ? await findProductSchema(session, ledger, { database, layers, onlyReads: true })
+      : await schemaToAdopt(session, ledger, { database, layers: layers ?? [] })
+    const context = { session, ledger, home, ignore: [...ignore, ...(database.ignore ?? [])] }
+    const comparison = await supervised(session, { dialog, signal: new AbortController().signal }, (supervisor) =>
+      compareWithExpected({ ...context, supervisor }, snapshot, rehearsalOf),
     )
-    return {
-      against: source?.label ?? 'what its last upgrade left',
-      ...compareSchemas(...productSides({ ledger }, expected, actual), [...ignore, ...(database.ignore ?? [])]),
-    }
+    return { against: source?.label ?? 'what its last upgrade left', ...comparison }
   })
 }

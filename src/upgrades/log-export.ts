@@ -2,6 +2,7 @@ import type { Session } from '../database/connection/session.js'
 import { supervised } from '../database/connection/supervisor.js'
 import { inEnvironment, MARK } from '../database/ledger/identity.js'
 import { layerStatuses, readLedger, type Installation, type Ledger, type Report } from '../database/ledger/ledger.js'
+import { findProductSchema } from '../database/product-schema.js'
 import type { Dialog } from '../model/dialog.js'
 import { sha256 } from '../model/digest.js'
 import { failed, must } from '../model/errors.js'
@@ -9,11 +10,10 @@ import type { Environment } from '../model/fields.js'
 import { FORMAT } from '../model/format.js'
 import { harmlessError } from '../model/harmless-error.js'
 import type { LogEntry, UpgradeLog } from '../model/upgrade-log.js'
-import { compareSchemas } from '../schema/compare.js'
 import { concealed } from '../schema/concealment.js'
-import { readExpectedSchema, takeSnapshot } from '../schema/snapshot.js'
+import { readExpectedSchema } from '../schema/snapshot.js'
+import { compareWithExpected } from './drift.js'
 import { damageError, ledgerFault } from './ledger-health.js'
-import { productSides } from './predecessor.js'
 
 const isoTime = (column: string) => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`
 
@@ -92,11 +92,12 @@ export async function exportLog(session: Session, options: LogExportOptions): Pr
   if (head.unfinished) return { ...log, drift: ledger.installation?.accepted_drift?.map(concealed) ?? null }
   const expected = await readExpectedSchema(session)
   if (!expected) return { ...log, drift: null }
-  const actual = await supervised(
+  const home = await findProductSchema(session, ledger, { onlyReads: true })
+  const { differences } = await supervised(
     session,
     { dialog: options.dialog, signal: new AbortController().signal },
-    (supervisor) => takeSnapshot(session, supervisor),
+    (supervisor) =>
+      compareWithExpected({ session, supervisor, ledger, home, ignore: options.ignore }, expected.snapshot),
   )
-  const { differences } = compareSchemas(...productSides({ ledger }, expected.snapshot, actual), options.ignore)
   return { ...log, drift: masked ? differences.map(concealed) : differences }
 }

@@ -61,7 +61,7 @@ export async function* planFile(
   }
   const writing = withSession(database, { readOnly: true }, async (session) => {
     const prepared = await prepare(session, target)
-    const { ledger, plan, version } = prepared
+    const { ledger, plan, version, home } = prepared
     const unsettled = ledger.progress.find(({ in_flight, settled }) => in_flight && !settled)
     if (unsettled)
       throw refused(
@@ -87,6 +87,7 @@ export async function* planFile(
         ledger,
         plan,
         history: version.history,
+        home,
         parameters,
         supervisor,
         kit: source.delivery?.kit,

@@ -3,6 +3,7 @@ import { otherClients } from '../database/connection/clients.js'
 import type { Session } from '../database/connection/session.js'
 import { resumePoints } from '../database/executor/resume.js'
 import { layerStatuses, readLedger, type Ledger } from '../database/ledger/ledger.js'
+import { findProductSchema, type ProductSchema } from '../database/product-schema.js'
 import { listOf } from '../model/wording.js'
 import { scriptSteps, type Plan, type PlanRequest } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
@@ -10,6 +11,7 @@ import { restartReasonsOf, type Version } from '../scripts/version.js'
 import { admit, versionFor } from './admission.js'
 import { ledgerFault } from './ledger-health.js'
 import { refuseWhatPredecessorRan } from './predecessor.js'
+import { readySchemas } from './schema-readiness.js'
 import type { Source } from './source.js'
 
 /** Everything that is known before a database is changed. */
@@ -17,6 +19,7 @@ export interface Preparation {
   ledger: Ledger
   version: Version
   plan: Plan
+  home: ProductSchema
   /** Why running applications must be restarted. Empty for a database that has no release yet. */
   restart: string[]
   warnings: string[]
@@ -29,6 +32,8 @@ export interface Target {
   direction: PlanRequest['direction']
   /** Objects that are no drift. */
   ignore?: readonly string[]
+  /** Where the product was before --reset. */
+  former?: ProductSchema
 }
 
 /** Every one of them is named, however many there are. */
@@ -44,11 +49,14 @@ export async function prepare(session: Session, target: Target): Promise<Prepara
   const ledger = await readLedger(session)
   const fault = await ledgerFault(session, ledger, [...(target.ignore ?? []), ...(target.database.ignore ?? [])])
   if (fault) throw fault
-  return planFor(ledger, target)
+  const planned = await planFor(ledger, target)
+  const { layers, history } = planned.version
+  const home = await findProductSchema(session, ledger, { database: target.database, layers, former: target.former })
+  return { ...planned, home: await readySchemas(session, { ledger, home, plan: planned.plan, history }) }
 }
 
 /** For a ledger that is known to fit its database. */
-export async function planFor(ledger: Ledger, { source, direction }: Target): Promise<Preparation> {
+export async function planFor(ledger: Ledger, { source, direction }: Target): Promise<Omit<Preparation, 'home'>> {
   const admissions = admit(source, ledger, direction)
   const version = await versionFor(source, ledger)
   const planned = plan({

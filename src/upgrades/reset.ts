@@ -1,9 +1,13 @@
 import type { Database } from '../database/connection/address.js'
 import { Session } from '../database/connection/session.js'
+import { readDefaults } from '../database/executor/defaults.js'
 import { MARK, markSql } from '../database/ledger/identity.js'
 import { foreignObjects } from '../database/foreign-objects.js'
 import { readLedger, type Installation } from '../database/ledger/ledger.js'
 import { reconnectWithLock, type Waiting } from '../database/ledger/lock.js'
+import { rememberedSchema, type ProductSchema } from '../database/product-schema.js'
+import { inSchema } from '../database/schema-choice.js'
+import { statedSchema } from '../database/search-path.js'
 import { dropLedger, dropObjects, settingsBackSql } from '../database/wipe.js'
 import { must, RadixError, refused } from '../model/errors.js'
 import { listOf } from '../model/wording.js'
@@ -18,11 +22,12 @@ function notResettable(database: Database, why: string): RadixError {
 
 /** The server numbers its objects as they are made, so what was there before radix has a lower OID than the ledger. */
 async function startOfLedger(session: Session) {
-  const [row] = await session.rows<{ since: number; olderBlobs: number }>(`
-    select t.typrelid::int8::float8 as since,
+  const [row] = await session.rows<{ since: string; olderBlobs: number }>(`
+    select t.typrelid::int8 as since,
       (select count(*)::int from pg_catalog.pg_largeobject_metadata m where pg_catalog.age(m.xmin) > pg_catalog.age(t.xmin)) as "olderBlobs"
     from pg_catalog.pg_type t where t.typrelid = 'radix.installation'::regclass`)
-  return must(row, 'ledger')
+  const { since, olderBlobs } = must(row, 'ledger')
+  return { since: Number(since), olderBlobs }
 }
 
 /** Takes back the settings that scripts gave to the database, and on the embedded server their roles too. */
@@ -38,11 +43,16 @@ async function restoreSettings(session: Session, { fingerprints }: Installation,
     await session.send(`begin read write; ${sql}; commit`)
 }
 
-/** Takes a development database back to what it was before radix came. The ledger goes last, so it can be run again. */
-export async function resetDatabase(session: Session, database: Database, waiting: Waiting): Promise<void> {
-  const { installation, isCopy } = await readLedger(session)
+/** Takes a development database back to what it was before radix came. The ledger goes last, so it can be run again. Returns where the product was. */
+export async function resetDatabase(
+  session: Session,
+  database: Database,
+  waiting: Waiting,
+): Promise<ProductSchema | undefined> {
+  const ledger = await readLedger(session)
+  const { installation, isCopy } = ledger
   const objects = await foreignObjects(session)
-  if (!installation && objects.length === 0) return
+  if (!installation && objects.length === 0) return undefined
   if (!installation) throw notResettable(database, `holds ${listOf(objects, 3)}, which radix did not put there`)
   if (isCopy || MARK.original in installation.fingerprints)
     throw notResettable(database, 'is a copy of another database')
@@ -56,6 +66,9 @@ export async function resetDatabase(session: Session, database: Database, waitin
       `was not empty when radix came${older.length > 0 ? ` (it had ${listOf(older, 3)})` : ''}`,
     )
 
+  // A name that is no good must not cost the database its contents.
+  statedSchema(database, session.facts)
+  const former = rememberedSchema(ledger, session)
   await waiting.dialog.confirm(`Reset ${database.label}?`, [
     `Everything in it is dropped${objects.length > 0 ? `: ${listOf(objects, 5)}` : ''}.`,
   ])
@@ -65,4 +78,8 @@ export async function resetDatabase(session: Session, database: Database, waitin
   // The schema is made just before the table, unless a DBA has provided it.
   await dropLedger(session, since - 1)
   await reconnectWithLock(session, waiting)
+  // The embedded server gets no new connection, which would have seen that.
+  if (!session.link.another)
+    session.facts = { ...session.facts, storedPath: (await readDefaults(session)).get('search_path') ?? null }
+  return former && (former.isExact ? former : { ...former, ...inSchema(former.schema, session.facts) })
 }

@@ -138,6 +138,10 @@ function reportSchema(result: SchemaResult, { dialog, database }: Attempt, redac
       'Send "radix log export" to the vendor. If these objects are the site\'s own, list them under "ignore" in project.json.',
     ).with({ objects: result.unexplained.map(({ object }) => redact(object)) })
   }
+  if (result.stayed.length > 0)
+    dialog.warn(
+      `These tables are outside the product's schema, because scripts say so: ${redact(listOf(result.stayed, 5))}.`,
+    )
   if (result.differences.length > 0)
     dialog.warn(`The schema differs from the one that the vendor rehearsed:\n${listed(result.differences)}`)
 }
@@ -148,13 +152,13 @@ async function run(
   supervisor: Supervisor,
 ): Promise<Pick<UpgradeResult, 'applied' | 'differences'>> {
   const { session, database, source, dialog, log, environment } = attempt
-  const { ledger, version, plan } = prepared
+  const { ledger, version, plan, home } = prepared
   const parameters = resolveParameters(version.layers, plan, {
     given: attempt.parameters,
     settings: database.parameters,
   })
   const expected = await source.schema(version)
-  const context = { session, supervisor, ledger, ignore: [...attempt.ignore, ...(database.ignore ?? [])] }
+  const context = { session, supervisor, ledger, home, ignore: [...attempt.ignore, ...(database.ignore ?? [])] }
   const before = source.kind === 'working' || (!expected && !ledger.installation) ? null : await driftBefore(context)
   const objects = ledger.installation ? [] : await foreignObjects(session)
   await confirmRun(attempt, prepared, { drift: before, objects }, supervisor.signal)
@@ -177,6 +181,7 @@ async function run(
     ledgerId,
     plan,
     history: version.history,
+    home,
     parameters,
     supervisor,
     kit: source.delivery?.kit,
@@ -206,8 +211,8 @@ async function upgradeLocked(attempt: Attempt, signal: AbortSignal): Promise<Upg
   await refuseTransactionPooling(session)
   const waiting = { waitMs: attempt.lockWaitMs ?? attempt.waitMs ?? DEFAULT_WAIT_MS, dialog, signal }
   await takeLock(session, waiting)
-  if (attempt.reset) await resetDatabase(session, database, waiting)
-  const prepared = await prepare(session, { ...attempt, direction: directionOf(attempt) })
+  const former = attempt.reset ? await resetDatabase(session, database, waiting) : undefined
+  const prepared = await prepare(session, { ...attempt, former, direction: directionOf(attempt) })
   const { installation } = prepared.ledger
   if (mode === 'install' && installation && !installation.installing)
     throw refused(

@@ -103,7 +103,7 @@ test('roles, settings and temporary objects last through their script and no lon
     'pg_monitor "" true',
     'pg_monitor "" true',
     'pg_read_all_stats',
-    'true "$user", public false',
+    'true public false',
   ])
 })
 

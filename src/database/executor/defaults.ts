@@ -4,6 +4,8 @@ import type { Statement } from '../../scripts/splitter.js'
 import { DEFAULTS, Session } from '../connection/session.js'
 import { readLedger } from '../ledger/ledger.js'
 import { reconnectWithLock, TRY_LOCK } from '../ledger/lock.js'
+import { afterScripts } from '../schema-choice.js'
+import { pathSql, psqlPathAfterScript } from './path-sql.js'
 import type { Run } from './run.js'
 import { resetSql, standingSql } from './session-sql.js'
 
@@ -43,7 +45,8 @@ export async function loadDefaults(run: Run): Promise<void> {
 
 export const NOTE_DEFAULTS = `select ${DEFAULTS} as radix_defaults \\gset\n`
 
-function psqlReconnection({ session, channel, writer }: Run): string {
+function psqlReconnection(run: Run): string {
+  const { session, channel, writer } = run
   const guard = `begin if not ${TRY_LOCK} or (select max(id) from radix.upgrade_log) <> ${writer.lastId} then raise exception 'Another run has taken over.'; end if; end`
   return [
     "-- If that changed the database's or the role's settings, the next script needs a new connection.",
@@ -52,6 +55,7 @@ function psqlReconnection({ session, channel, writer }: Run): string {
     'select pg_catalog.pg_advisory_unlock_all();',
     '\\connect',
     ...[...standingSql(session, channel), `do ${literal(guard)}`].map((sql) => `${sql};`),
+    `${psqlPathAfterScript(run.home)}${pathSql(run)};`,
     `${NOTE_DEFAULTS}\\endif\n`,
   ].join('\n')
 }
@@ -61,13 +65,19 @@ export async function followDefaults(run: Run, now: string | null | undefined): 
   const { session, channel, supervisor, writer } = run
   if (!channel.isLive) return channel.write?.(psqlReconnection(run))
   if (now === session.facts.defaults) return
+  const before = session.facts.storedPath
+  const followPath = async () => {
+    run.home = afterScripts({ ...run.home, stored: before }, session.facts.storedPath, session.facts.role)
+    await session.send(pathSql(run))
+  }
   if (!session.link.another) {
-    session.facts = { ...session.facts, defaults: now ?? '' }
-    return loadDefaults(run)
+    await loadDefaults(run)
+    session.facts = { ...session.facts, defaults: now ?? '', storedPath: run.defaults.get('search_path') ?? null }
+    return followPath()
   }
   run.log('The settings of the database or the role have changed, so the run goes on over a new connection.')
   await reconnectWithLock(session, { waitMs: 0, dialog: supervisor.dialog, signal: supervisor.signal })
-  if ((await readLedger(session)).lastId === writer.lastId) return
+  if ((await readLedger(session)).lastId === writer.lastId) return followPath()
   throw refused(
     'database-busy',
     `Another run took over ${session.link.label} while this one was connecting again. What was applied stays applied.`,

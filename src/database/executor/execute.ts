@@ -21,12 +21,15 @@ import { MARK, markSql, placeSql, SETTINGS_SQL, TABLES_SQL } from '../ledger/ide
 import { installationSql, LedgerWriter, targetSql, type InstallationUpdate } from '../ledger/ledger-writer.js'
 import { createLedgerSql, newLedgerId } from '../ledger/create-ledger.js'
 import { type Ledger } from '../ledger/ledger.js'
+import { NOTE_STORED_PATH, productSchemaSql, type ProductSchema } from '../product-schema.js'
+import { NOTE_READING } from '../readings.js'
 import { INTERRUPTED, ScriptFault } from './batch.js'
 import { runCheck } from './checks.js'
 import { loadDefaults } from './defaults.js'
 import { describeFailure, LONGEST_MESSAGE, recordFailure } from './failure.js'
 import type { ParameterValues } from './parameters.js'
 import { assertValuesFit } from './placeholders.js'
+import { createSchemasSql, enterLayer, pathSql, psqlPath } from './path-sql.js'
 import { resumePoints } from './resume.js'
 import type { Channel, Observer, Run } from './run.js'
 import { readAhead, ScriptRun } from './script.js'
@@ -39,6 +42,7 @@ export interface Job {
   ledger: Ledger
   plan: Plan
   history: History
+  home: ProductSchema
   parameters: ParameterValues
   supervisor: Supervisor
   kit?: string
@@ -83,10 +87,14 @@ function channelOf({ session, file }: Job): Channel {
   }
 }
 
-async function transaction(run: Run, statements: string[], arrivals: Arrival[] = []): Promise<void> {
+async function transaction(
+  run: Run,
+  statements: string[],
+  { arrivals = [], last = [] }: { arrivals?: Arrival[]; last?: string[] },
+): Promise<void> {
   const write = run.writer.append([], arrivals)
   await run.channel.send(
-    run.session.storable(['begin read write', ...statements, ...write.statements, 'commit'].join(';\n')),
+    run.session.storable(['begin read write', ...statements, ...write.statements, ...last, 'commit'].join(';\n')),
   )
   write.committed()
 }
@@ -153,6 +161,7 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     progress: points,
     restarts,
     defaults: new Map(),
+    home: job.home,
   }
   await assertValuesFit(run, plan)
   if (!file && !session.link.another) await loadDefaults(run)
@@ -167,8 +176,12 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     }),
     markSql(MARK.place, placeSql(session)),
     ...(ledger.installation ? [] : [markSql(MARK.settings, SETTINGS_SQL)]),
+    ...productSchemaSql(job.home),
+    ...createSchemasSql(job.home),
+    pathSql(run),
   ]
-  await transaction(run, [...createLedgerSql(ledger, job.ledgerId ?? newLedgerId()), ...opening], leading)
+  await file?.write(psqlPath(job.home))
+  await transaction(run, [...createLedgerSql(ledger, job.ledgerId ?? newLedgerId()), ...opening], { arrivals: leading })
 
   const applied: AppliedScript[] = []
   const total = scriptSteps(plan).length
@@ -182,6 +195,7 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     // Writing to the terminal and the log waits until the server has its next script to work on.
     setImmediate(() => run.log(`Starting ${title}`))
     await file?.write(stepHeading(step))
+    await enterLayer(run, step.layer)
     const work = () => attend(run, step, applied.length, script)
     await (observer ? observer.around(step, work) : work())
     await script.handOver()
@@ -192,6 +206,7 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
   for (const step of plan.checks) {
     supervisor.begin(`Checking ${step.layer}: ${step.name}`)
     await file?.write(stepHeading(step))
+    await enterLayer(run, step.layer)
     await attend(run, step, applied.length, {
       elapsedMs: 0,
       apply: () => supervisor.retrying(step.name, () => runCheck(run, step)),
@@ -202,9 +217,14 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     if (last?.problem !== undefined) run.writer.defer({ ...rowFor(step, 'applied'), durationMs: 0 })
   }
   const closing = await job.closing?.()
-  await transaction(run, [
-    installationSql({ ...closing, unfinished: false, installing: false }),
-    ...(closing && !closing.expected_schema ? [markSql(MARK.tables, TABLES_SQL)] : []),
-  ])
+  await transaction(
+    run,
+    [
+      installationSql({ ...closing, unfinished: false, installing: false }),
+      ...(closing && (!closing.expected_schema || file) ? [markSql(MARK.tables, TABLES_SQL)] : []),
+      NOTE_READING,
+    ],
+    { last: [NOTE_STORED_PATH] },
+  )
   return applied
 }

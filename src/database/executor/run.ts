@@ -5,6 +5,7 @@ import type { Session } from '../connection/session.js'
 import type { Supervisor } from '../connection/supervisor.js'
 import type { LedgerWriter } from '../ledger/ledger-writer.js'
 import type { Progress } from '../ledger/ledger.js'
+import type { ProductSchema } from '../schema-choice.js'
 
 /** Where the statements go: to the database, or into a file for psql. */
 export interface Channel {
@@ -39,6 +40,10 @@ export interface Run {
   /** On the embedded server: the settings of the database and the role, by name, which no login brings in there. */
   defaults: Map<string, string>
   isSecret: (parameter: string) => boolean
+  /** Where the product is, and the search path that scripts start with. */
+  home: ProductSchema
+  /** The layer of the script at hand. */
+  layer?: string
   /** Whether a script takes a secret, which the server may then quote in part or in another form. */
   takesSecret: (step: ScriptStep) => boolean
   observer?: Observer

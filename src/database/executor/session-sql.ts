@@ -3,6 +3,7 @@ import { identifier, literal } from '../../scripts/quoting.js'
 import type { Statement } from '../../scripts/splitter.js'
 import { Session } from '../connection/session.js'
 import { TRY_LOCK } from '../ledger/lock.js'
+import { pathSql } from './path-sql.js'
 import type { Channel, Run } from './run.js'
 
 /** Keeps a statement from queuing traffic behind it, and from running on for a client that is gone. */
@@ -42,12 +43,14 @@ export function defaultsSql(defaults: Iterable<[string, string]>): string[] {
 export function afterResetSql(run: Run, { words, text }: Statement): string[] {
   const { defaults } = run
   if (words[0] === 'reset' && words[1] === 'all')
-    return [...standingSql(run.session, run.channel), ...defaultsSql(defaults), ...openingSql(run)]
-  if (defaults.size === 0 || !(words[0] === 'reset' || (words[0] === 'set' && words.at(-1) === 'default'))) return []
+    return [...standingSql(run.session, run.channel), ...defaultsSql(defaults), pathSql(run), ...openingSql(run)]
+  if (!(words[0] === 'reset' || (words[0] === 'set' && words.at(-1) === 'default'))) return []
   const named = text
     .toLowerCase()
     .replace(/time\s+zone/, 'timezone')
     .match(/[\w.]+/g)
+  if (named?.includes('search_path'))
+    return [words[1] === 'local' ? pathSql(run).replace('set', 'set local') : pathSql(run)]
   return defaultsSql([...defaults].filter(([name]) => named?.includes(name.toLowerCase())))
 }
 
@@ -63,7 +66,7 @@ export function resetSql(run: Run): string[] {
     'discard temp',
     'discard sequences',
   ]
-  return [...statements, ...standingSql(run.session, run.channel), ...defaultsSql(run.defaults)]
+  return [...statements, ...standingSql(run.session, run.channel), ...defaultsSql(run.defaults), pathSql(run)]
 }
 
 /** Deferred checks run while the script's own role and settings are still in force. */

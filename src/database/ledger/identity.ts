@@ -16,7 +16,7 @@ export const MARK = {
   sharedRows: 'database shared rows',
   /** Present if the environment was stated for this very database. */
   stated: 'database environment',
-  /** Where there is no expected schema: how many columns each table had when the last run ended. */
+  /** Where no expected schema was held against the database: how many columns each table had when the last run ended. */
   tables: 'database tables',
   /** The database's own settings before radix came. */
   settings: 'database settings',
@@ -24,6 +24,8 @@ export const MARK = {
   schema: 'database schema',
   /** The last row of the last finished run, and the search path that was then stored for the role or the database. */
   storedPath: 'database stored path',
+  /** Followed by a `Reading`, once for each that a run has had. */
+  reading: 'database reading ',
   /** Present if the database held something before radix came. */
   adopted: 'database adopted',
   /** What a baseline has found of the tool that came before radix: a `Predecessor`. */
