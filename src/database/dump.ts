@@ -6,37 +6,7 @@ import { messageOf } from '../model/errors.js'
 import { redactor } from '../model/secrets.js'
 import { splitScript, type Statement } from '../scripts/splitter.js'
 import type { ServerAddress } from './connection/address.js'
-
-/** Everything reaches pg_dump through its environment, so that no password is on a command line. */
-function dumpEnvironment({ endpoints, keywords }: ServerAddress): NodeJS.ProcessEnv {
-  const { dbname, user, password, passfile, hostaddr, options, sslmode, sslrootcert, sslcert, sslkey, sslcrl } =
-    keywords
-  const stated = {
-    database: dbname,
-    user,
-    password,
-    passfile,
-    hostaddr,
-    options,
-    sslmode,
-    sslrootcert,
-    sslcert,
-    sslkey,
-    sslcrl,
-    appname: keywords.application_name,
-    host: endpoints.map(({ host }) => host).join(),
-    port: endpoints.map(({ port }) => port).join(),
-  }
-  return {
-    ...process.env,
-    PGSERVICE: undefined,
-    ...Object.fromEntries(
-      Object.entries(stated).flatMap(([key, value]) =>
-        value === undefined ? [] : [[`PG${key.toUpperCase()}`, value]],
-      ),
-    ),
-  }
-}
+import { toolConnection } from './dump-connection.js'
 
 /** A SQL_ASCII database holds bytes of no known encoding. Each is carried through the splitter as one character. */
 async function* bytesAsCharacters(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
@@ -77,19 +47,20 @@ export interface ToolRun {
 }
 
 export function startTool(tool: DumpTool, args: readonly string[], address?: ServerAddress): ToolRun {
-  const child = spawn(programOf(tool), args, {
-    env: address && dumpEnvironment(address),
+  const connection = address && toolConnection(address)
+  const child = spawn(programOf(tool), [...args, ...(connection?.args ?? [])], {
+    env: connection?.env,
     stdio: ['ignore', 'pipe', 'pipe'],
   })
   let complaint = ''
   child.stderr.on('data', (chunk: Buffer) => (complaint += chunk.toString()))
-  const clean = redactor([address?.keywords.password ?? ''])
+  const clean = redactor([address?.keywords.password ?? '', address?.keywords.sslpassword ?? ''])
   const ending = new Promise<string | undefined>((resolve) => {
     child.on('error', (error) => resolve(messageOf(error)))
     child.on('close', (status) =>
       resolve(status === 0 ? undefined : clean(complaint.trim()) || `exit ${String(status)}`),
     )
-  })
+  }).finally(connection?.release)
   // Node throws away what a process has written if it ends before anyone reads.
   const output = child.stdout.pipe(new PassThrough())
   const stop = () => {

@@ -73,6 +73,12 @@ async function openTransport(mail: MailSettings) {
   })
 }
 
+function faultOf(error: unknown): string {
+  return codeOf(error) === 'ETLS'
+    ? `the mail server did not start TLS, so it got neither password nor mail; see "tls" in project.json (${messageOf(error)})`
+    : messageOf(error)
+}
+
 /** Sends the given mails of the outbox, or all. A mail leaves it only for the recipients that the server has accepted. */
 export async function flushOutbox(settings: Settings, only?: string[]): Promise<Delivery> {
   const outbox = localFolder(settings, 'outbox')
@@ -97,7 +103,7 @@ export async function flushOutbox(settings: Settings, only?: string[]): Promise<
       fs.rmSync(file, { force: true })
       delivery.sent++
     } catch (error) {
-      delivery.fault ??= redactor([process.env[server?.passwordEnv ?? ''] ?? ''])(messageOf(error))
+      delivery.fault ??= redactor([process.env[server?.passwordEnv ?? ''] ?? ''])(faultOf(error))
       delivery.waiting.push({ to: mail.to, subject: mail.subject })
       // A server that cannot be reached would cost a timeout for every mail.
       if (codeOf(error) !== 'EENVELOPE' && codeOf(error) !== 'EMESSAGE') transport = undefined

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { siblingAddress } from '../database/connection/address.js'
+import { siblingAddress, withoutAmbientSettings } from '../database/connection/address.js'
 import { withSession } from '../database/connection/connect.js'
 import type { Session } from '../database/connection/session.js'
 import { ScriptFailure } from '../database/executor/failure.js'
@@ -51,10 +51,12 @@ async function explainLimit(error: unknown, session: Session, standing: Standing
  * itself if that is empty and the login can make no other. Whatever happens, the server is left as it was found.
  */
 export async function withScratchDatabase<T>(
-  server: ScratchServer,
+  given: ScratchServer,
   { dialog, signal, copy }: ScratchRequest,
   work: (session: Session) => Promise<T>,
 ): Promise<T> {
+  // A copy is to behave as the real upgrade would from this shell.
+  const server = copy ? given : withoutAmbientSettings(given)
   const name = TEMPORARY_PREFIX + randomBytes(8).toString('hex')
   const { warn } = dialog
   return withSession(siblingAddress(server, server.keywords.dbname, { application_name: name }), {}, async (admin) => {

@@ -1,6 +1,7 @@
 import path from 'node:path'
 import type { Database } from '../database/connection/address.js'
 import { withSession } from '../database/connection/connect.js'
+import { unheeded } from '../database/connection/keywords.js'
 import type { Session } from '../database/connection/session.js'
 import { supervised, type LockPolicy, type Supervisor } from '../database/connection/supervisor.js'
 import { execute, type AppliedScript } from '../database/executor/execute.js'
@@ -256,6 +257,8 @@ export async function upgradeDatabase(
   const log = new RunLog(options.logFolder, options.dialog)
   const dialog = log.tee(options.dialog)
   log.write(`${options.mode} of ${database.label}, by ${machineUser()}`)
+  const caveat = database.kind === 'server' && !options.onlyAdmit && unheeded(database.keywords)
+  if (caveat) dialog.warn(caveat)
   try {
     const source = await openSource()
     source.assertUsable()

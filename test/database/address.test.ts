@@ -45,6 +45,6 @@ test('the URL wins over the service file, and that over the environment', () => 
 })
 
 test('a demand that radix cannot meet is refused, not dropped', () => {
-  expect(() => parseUrl('postgres://db/app?channel_binding=require')).toThrow('does not support: channel_binding')
+  expect(() => parseUrl('postgres://db/app?gssencmode=require')).toThrow('gssencmode')
   expect(() => serverAddress(parseUrl('postgres://db/app?sslmode=verify'), {})).toThrow('sslmode')
 })

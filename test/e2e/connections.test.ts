@@ -34,6 +34,7 @@ beforeAll(async () => {
     'client.crt': client.certificate,
     'client.key': client.key,
   })
+  fs.chmodSync(site.path('client.key'), 0o600)
   site.env.HOME = site.root
 })
 afterAll(() => own.remove())

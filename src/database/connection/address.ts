@@ -1,46 +1,19 @@
-import fs from 'node:fs'
-import os from 'node:os'
 import path from 'node:path'
-import { failed, usage } from '../../model/errors.js'
+import { usage } from '../../model/errors.js'
 import { withoutPasswords } from '../../model/secrets.js'
 import { listOf } from '../../model/wording.js'
-import { readIfPresent } from '../../machine/disk.js'
 import { systemUser } from '../../machine/user.js'
 import { localFolder, type DatabaseSettings, type Settings } from '../../machine/settings.js'
-import { decodeText } from '../../machine/text.js'
-
-/** libpq's connection keywords, each with its environment variable. */
-const VARIABLES = {
-  host: 'PGHOST',
-  hostaddr: 'PGHOSTADDR',
-  port: 'PGPORT',
-  dbname: 'PGDATABASE',
-  user: 'PGUSER',
-  password: 'PGPASSWORD',
-  passfile: 'PGPASSFILE',
-  service: 'PGSERVICE',
-  options: 'PGOPTIONS',
-  application_name: 'PGAPPNAME',
-  connect_timeout: 'PGCONNECT_TIMEOUT',
-  target_session_attrs: 'PGTARGETSESSIONATTRS',
-  sslmode: 'PGSSLMODE',
-  sslrootcert: 'PGSSLROOTCERT',
-  sslcert: 'PGSSLCERT',
-  sslkey: 'PGSSLKEY',
-  sslcrl: 'PGSSLCRL',
-  sslpassword: undefined,
-  /** Not libpq's: other tools' ways to say where the product lives. */
-  schema: undefined,
-  currentSchema: undefined,
-  search_path: undefined,
-} as const
-
-/** Keywords that change nothing for radix. Any other is refused, since it may be a demand for safety. */
-const HARMLESS =
-  /^(keepalives\w*|client_encoding|fallback_application_name|tcp_user_timeout|(gssencmode|channel_binding)=(disable|prefer))(=|$)/
-const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full']
-
-export type Keywords = Partial<Record<keyof typeof VARIABLES, string>>
+import { endpointsOf, type Endpoint } from './endpoints.js'
+import {
+  assertConsistent,
+  environmentKeywords,
+  environmentSettings,
+  isKeyword,
+  readKeyword,
+  type Keywords,
+} from './keywords.js'
+import { serviceKeywords } from './service-file.js'
 
 /** Lets in the one connection that `enter` makes. */
 export type Door = <T>(enter: () => Promise<T>) => Promise<T>
@@ -49,8 +22,12 @@ export interface ServerAddress {
   kind: 'server'
   /** Without the password. */
   label: string
-  endpoints: { host: string; port: number }[]
+  endpoints: Endpoint[]
   keywords: Keywords & { user: string; dbname: string; sslmode: string }
+  /** What PGTZ and its like give to each session, by the server's names. */
+  settings: Record<string, string>
+  /** Whether `keywords.options` is that of PGOPTIONS. */
+  hasAmbientOptions: boolean
   /** Present while new clients are kept out. */
   door?: Door
 }
@@ -82,13 +59,6 @@ function decode(text: string): string {
   }
 }
 
-function addKeyword(keywords: Keywords, key: string, value: string): void {
-  if (Object.hasOwn(VARIABLES, key)) keywords[key as keyof Keywords] = value
-  else if (key === 'ssl' && value === 'true') keywords.sslmode = 'require'
-  else if (!HARMLESS.test(`${key}=${value}`))
-    throw badUrl(`has a parameter that radix does not support${/^[a-z_]+$/.test(key) ? `: ${key}` : ''}`)
-}
-
 /** Unlike `new URL`, takes several hosts, and a password whose punctuation is not encoded. */
 export function parseUrl(url: string): Keywords {
   const rest = url.replace(/^postgres(ql)?:\/\//, '')
@@ -100,6 +70,8 @@ export function parseUrl(url: string): Keywords {
   const { hosts, dbname, query } = located.groups
   const [user = '', ...password] = rest.slice(0, Math.max(0, located.start - 1)).split(':')
   const keywords: Keywords = {}
+  const add = (name: string, value: string) =>
+    Object.assign(keywords, readKeyword(name, decode(value), 'the database URL'))
   const parts = {
     user,
     password: password.join(':'),
@@ -108,15 +80,18 @@ export function parseUrl(url: string): Keywords {
     port: hosts.map(({ port }) => port).join(','),
   }
   for (const [key, value] of Object.entries(parts))
-    if (/[^,]/.test(value) || (key === 'password' && value !== '')) addKeyword(keywords, key, decode(value))
-  for (const pair of query.split('&').filter(Boolean))
-    addKeyword(keywords, decode(pair.split('=')[0] ?? ''), decode(pair.slice(pair.indexOf('=') + 1)))
+    if (/[^,]/.test(value) || (key === 'password' && value !== '')) add(key, value)
+  for (const pair of query.split('&').filter(Boolean)) {
+    const [name = '', ...value] = pair.split('=')
+    if (value.length === 0) throw badUrl(`has a parameter without a value${isKeyword(name) ? `: ${name}` : ''}`)
+    add(decode(name), value.join('='))
+  }
   return keywords
 }
 
 /** `HOST:PORT,HOST:PORT/DATABASE?QUERY`, or undefined if the text is not of that form. */
 function splitLocation(text: string) {
-  const [, list, dbname = '', query = ''] = /^([^/?@]*)(?:\/([^?@]*))?(?:\?(\w+=.*)?)?$/s.exec(text) ?? []
+  const [, list, dbname = '', query = ''] = /^([^/?@]*)(?:\/([^?@]*))?(?:\?([\w.-]+=.*)?)?$/s.exec(text) ?? []
   const hosts = list?.split(',').map((entry) => /^(?:\[([^\]]*)\]|([^\s:#]*))(?::(\d+))?$/.exec(entry))
   if (!hosts || hosts.includes(null)) return undefined
   return {
@@ -126,32 +101,13 @@ function splitLocation(text: string) {
   }
 }
 
-function serviceKeywords(service: string, env: NodeJS.ProcessEnv): Keywords {
-  const file = env.PGSERVICEFILE ?? path.join(os.homedir(), '.pg_service.conf')
-  const sections = decodeText(readIfPresent(file) ?? Buffer.alloc(0), { name: file }).split(/^\s*\[/m)
-  const section = sections.find((text) => text.startsWith(`${service}]`))
-  if (section === undefined)
-    throw failed('unknown-service', `${file} has no service "${service}".`, 'Correct the name, or set PGSERVICEFILE.')
-  const keywords: Keywords = {}
-  for (const [, key = '', value = ''] of section.matchAll(/^\s*(\w+)\s*=(.*)$/gm))
-    addKeyword(keywords, key, value.trim())
-  return keywords
-}
-
-function defaultHost(port: number): string {
-  return (
-    ['/var/run/postgresql', '/tmp'].find((folder) => fs.existsSync(path.join(folder, `.s.PGSQL.${port}`))) ??
-    'localhost'
-  )
-}
-
 /** Fills in what a URL leaves out, as libpq does: from the service file, then the environment, then the defaults. */
 export function serverAddress(stated: Keywords, env = process.env): ServerAddress {
-  const fromEnvironment = Object.fromEntries(
-    Object.entries(VARIABLES).flatMap(([key, name]) => (name && env[name] ? [[key, env[name]]] : [])),
-  ) as Keywords
-  const service = stated.service ?? fromEnvironment.service
-  const given = { ...fromEnvironment, ...(service === undefined ? {} : serviceKeywords(service, env)), ...stated }
+  const service = stated.service ?? env.PGSERVICE
+  const named = { ...(service ? serviceKeywords(service, env) : {}), ...stated }
+  const ambient = environmentKeywords(named, env)
+  // An empty value keeps the environment's out, and then stands for the default.
+  const given: Keywords = Object.fromEntries(Object.entries({ ...named, ...ambient }).filter(([, value]) => value))
   const user = given.user ?? systemUser()
   const keywords = {
     ...given,
@@ -159,20 +115,22 @@ export function serverAddress(stated: Keywords, env = process.env): ServerAddres
     dbname: given.dbname ?? user,
     sslmode: given.sslmode ?? (given.sslrootcert === 'system' ? 'verify-full' : 'prefer'),
   }
-  if (!SSL_MODES.includes(keywords.sslmode)) throw badUrl(`has an sslmode that is not one of ${SSL_MODES.join(', ')}`)
-  const ports = (given.port ?? '').split(',').map((port) => (port === '' ? 5432 : Number(port)))
-  if (ports.some((port) => !Number.isInteger(port) || port < 1 || port > 65535))
-    throw badUrl('has a port that is not a number from 1 to 65535')
-  const endpoints = (given.host ?? given.hostaddr ?? '').split(',').map((host, index) => {
-    const port = ports[index] ?? ports[0] ?? 5432
-    return { host: host === '' ? defaultHost(port) : host, port }
-  })
+  assertConsistent(keywords)
+  const endpoints = endpointsOf(keywords)
   return {
     kind: 'server',
     label: `postgres://${user}@${endpoints.map(({ host, port }) => `${host}:${port}`).join(',')}/${keywords.dbname}`,
     endpoints,
     keywords,
+    settings: environmentSettings(env),
+    hasAmbientOptions: ambient.options !== undefined,
   }
+}
+
+/** For sessions whose results are shipped, and so must not depend on the PGTZ or PGOPTIONS of one person's shell. */
+export function withoutAmbientSettings<T extends ServerAddress>(address: T): T {
+  const options = address.hasAmbientOptions ? undefined : address.keywords.options
+  return { ...address, keywords: { ...address.keywords, options }, settings: {}, hasAmbientOptions: false }
 }
 
 /** Another database on the same server, reached in the same way. */

@@ -1,114 +1,73 @@
-import net from 'node:net'
-import os from 'node:os'
-import path from 'node:path'
-import type { ConnectionOptions } from 'node:tls'
-import pg from 'pg'
+import type pg from 'pg'
+import { ignore } from '../../model/dialog.js'
 import { codeOf, failed, messageOf, RadixError } from '../../model/errors.js'
-import { readIfPresent, readInput } from '../../machine/disk.js'
-import { machineUser } from '../../machine/user.js'
-import type { EmbeddedAddress, Keywords, ServerAddress } from './address.js'
-import { findPassword, windowsFolder } from './password-file.js'
+import type { EmbeddedAddress, ServerAddress } from './address.js'
+import { inOrderOfTrial, isSocket, resolved, type Endpoint } from './endpoints.js'
+import { nameOf, SETTING_VARIABLES } from './keywords.js'
+import { logIn } from './login.js'
 import { databaseError } from './query.js'
 import { Session } from './session.js'
-
-type Endpoint = ServerAddress['endpoints'][number]
+import { openTransport, sendCancel, TlsDeclined, TlsFault, Unreachable, type Encryption } from './transport.js'
 
 const CONNECT_TIMEOUT_SECONDS = 15
-const NETWORK_FAULT = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT|ENOENT)$/
+const LONGEST_TIMER_MS = 2 ** 31 - 1
+const CANNOT_CONNECT_NOW = '57P03'
+/** What a server or a pooler says of a setting in the start-up message. */
+const BAD_SETTING = ['22023', '42704', '42601', '55P02', '08P01']
 
-function tlsOptions(keywords: ServerAddress['keywords'], { host }: Endpoint): ConnectionOptions {
-  const folder = windowsFolder() ?? path.join(os.homedir(), '.postgresql')
-  const file = (stated: string | undefined, usual: string) =>
-    stated === undefined ? readIfPresent(path.join(folder, usual)) : readInput(stated, 'TLS file')
-  const usesSystem = keywords.sslrootcert === 'system'
-  const ca = usesSystem ? undefined : file(keywords.sslrootcert, 'root.crt')
-  if (keywords.sslmode.startsWith('verify') && !ca && !usesSystem) {
-    throw failed(
-      'tls',
-      `sslmode=${keywords.sslmode} needs a root certificate, and there is none.`,
-      'Name it with sslrootcert=FILE or PGSSLROOTCERT, or use sslrootcert=system.',
-    )
-  }
-  return {
-    host,
-    ca,
-    crl: file(keywords.sslcrl, 'root.crl'),
-    cert: file(keywords.sslcert, 'postgresql.crt'),
-    key: file(keywords.sslkey, 'postgresql.key'),
-    passphrase: keywords.sslpassword,
-    // As in libpq, a root certificate that is there is used in every mode, and only verify-full checks the host's name.
-    rejectUnauthorized: ca !== undefined || usesSystem,
-    ...(keywords.sslmode !== 'verify-full' && { checkServerIdentity: () => undefined }),
-  }
+/** In the order in which to try. */
+function encryptions(sslmode: string, endpoint: Endpoint): Encryption[] {
+  if (sslmode === 'disable' || isSocket(endpoint)) return ['none']
+  return sslmode === 'allow' ? ['none', 'required'] : sslmode === 'prefer' ? ['offered', 'none'] : ['required']
 }
 
-/** Whether to use TLS, in the order in which to try. */
-function tlsAttempts(sslmode: string, { host }: Endpoint): boolean[] {
-  if (sslmode === 'disable' || path.isAbsolute(host)) return [false]
-  return sslmode === 'allow' ? [false, true] : sslmode === 'prefer' ? [true, false] : [true]
+/** Whether the server might decide otherwise with TLS than without. */
+function dependsOnTls(error: unknown): boolean {
+  if (error instanceof RadixError || error instanceof Unreachable) return false
+  // A second try with a wrong password would count twice towards a lock-out.
+  return !['28P01', '3D000', CANNOT_CONNECT_NOW].includes(codeOf(error) ?? '')
 }
 
-/** Asks the server to cancel a backend's statement. That needs no login and no free connection slot. */
-function sendCancel(client: pg.Client, { host, port }: Endpoint): void {
-  const { processID, secretKey } = client as unknown as { processID: number; secretKey: number }
-  const request = Buffer.alloc(16)
-  for (const [index, value] of [16, 80877102, processID, secretKey].entries()) request.writeInt32BE(value, index * 4)
-  const socket = path.isAbsolute(host) ? net.connect(path.join(host, `.s.PGSQL.${port}`)) : net.connect(port, host)
-  socket.on('error', () => socket.destroy()).setTimeout(5000, () => socket.destroy())
-  socket.resume().write(request)
-}
-
-async function connectClient(
-  address: ServerAddress,
-  endpoint: Endpoint,
-  route: Endpoint,
-): Promise<{ client: pg.Client; password?: string }> {
-  const { keywords } = address
-  let firstFault: unknown
-  for (const useTls of tlsAttempts(keywords.sslmode, endpoint)) {
-    let password = keywords.password
-    const ssl = useTls && tlsOptions(keywords, endpoint)
-    const client = new pg.Client({
-      ...route,
-      user: keywords.user,
-      database: keywords.dbname,
-      password() {
-        const found = password === undefined ? findPassword(address, endpoint) : { password }
-        if (found.password !== undefined) return (password = found.password)
-        throw failed(
-          'password-needed',
-          `${address.label} asks for a password, and none was given.`,
-          found.ignored ?? 'Put it in PGPASSWORD, in ~/.pgpass, or in the URL.',
-        )
-      },
-      ssl,
-      options: keywords.options,
-      application_name: keywords.application_name ?? `radix ${machineUser()} pid ${process.pid}`,
-      connectionTimeoutMillis: 1000 * Number(keywords.connect_timeout ?? CONNECT_TIMEOUT_SECONDS),
-      keepAlive: true,
-      keepAliveInitialDelayMillis: 30_000,
-      enableChannelBinding: useTls,
-    })
-    // A lost connection also fails the query under way or the next one, which is where it is reported.
-    client.on('error', () => undefined)
+async function enter(address: ServerAddress, endpoint: Endpoint, signal: AbortSignal) {
+  let fault: unknown
+  for (const encryption of encryptions(address.keywords.sslmode, endpoint)) {
+    let isDeclined = false
     try {
-      await client.connect()
-      return { client, password }
+      const transport = await openTransport(endpoint, address.keywords, { encryption, signal })
+      isDeclined = encryption === 'offered' && !transport.isTls
+      return { ...(await logIn(address, endpoint, transport)), isTls: transport.isTls }
     } catch (error) {
-      client.connection.stream.destroy()
-      if (!firstFault || /does not support SSL/.test(messageOf(firstFault)) || codeOf(firstFault) === '28000')
-        firstFault = error
-      // A second try with a wrong password would count twice towards a lock-out.
-      if (
-        error instanceof RadixError ||
-        NETWORK_FAULT.test(codeOf(error) ?? '') ||
-        ['28P01', '3D000'].includes(codeOf(error) ?? '') ||
-        /timeout/.test(messageOf(error))
-      )
-        throw error
+      if (isDeclined || !dependsOnTls(error)) throw error
+      // That pg_hba.conf has no line for one of the two ways says the least.
+      if (!fault || (codeOf(fault) === '28000' && !(error instanceof TlsDeclined))) fault = error
     }
   }
-  throw firstFault
+  throw fault
+}
+
+function activeQuery(client: pg.Client): unknown {
+  return (client as unknown as { _activeQuery: unknown })._activeQuery
+}
+
+async function openSession(address: ServerAddress, endpoint: Endpoint): Promise<Session> {
+  const { keywords } = address
+  const seconds = Number(keywords.connect_timeout ?? CONNECT_TIMEOUT_SECONDS)
+  const deadline = new AbortController()
+  const timer = setTimeout(() => deadline.abort(), Math.min(LONGEST_TIMER_MS, seconds > 0 ? 1000 * seconds : Infinity))
+  const { client, password, isTls } = await enter(address, endpoint, deadline.signal).finally(() => clearTimeout(timer))
+  const { processID, secretKey } = client as unknown as { processID: number; secretKey: number }
+  return Session.start(client, {
+    label: address.label,
+    secrets: [password ?? '', keywords.sslpassword ?? ''],
+    cancel() {
+      // By the time that the request has its connection, the next query may have begun.
+      const query = activeQuery(client)
+      const isStillWanted = () => activeQuery(client) === query
+      sendCancel(endpoint, keywords, { processID, secretKey, isTls, isStillWanted }).catch(ignore)
+    },
+    another: () => connectServer({ ...address, endpoints: [endpoint] }),
+    door: address.door,
+  })
 }
 
 function connectionError(address: ServerAddress, error: unknown): RadixError {
@@ -123,23 +82,27 @@ function connectionError(address: ServerAddress, error: unknown): RadixError {
     )
   if (code === '3D000')
     return failed('unknown-database', message, 'Check its name, or create it first: radix does not create databases.')
-  if (/SSL|TLS|certificate/i.test(`${code} ${messageOf(error)}`))
+  if (error instanceof TlsFault || code.startsWith('ERR_SSL'))
     return failed(
       'tls',
       message,
-      "Check sslmode and sslrootcert, and that the host's name is in the server's certificate.",
+      "Check sslmode, sslrootcert and the other TLS settings, and that the host's name is in the server's certificate.",
     )
   if (code === '53300')
     return failed('unreachable', message, 'Wait for a free connection, or raise the connection limit.').with({
       sqlstate: code,
     })
+  if (BAD_SETTING.includes(code)) {
+    const sources = [nameOf('options'), ...Object.values(SETTING_VARIABLES)].join(', ')
+    return failed('unreachable', message, `If that is about a setting, check these: ${sources}.`)
+  }
   return failed('unreachable', message, 'Check the host and the port, and that the server is running.')
 }
 
-async function suits(session: Session, wanted: Keywords['target_session_attrs']): Promise<boolean> {
-  if (wanted === undefined || wanted === 'any' || wanted === 'prefer-standby') return true
+async function suits(session: Session, wanted: string): Promise<boolean> {
+  if (wanted === 'any') return true
   const [state] = await session.rows<{ standby: boolean; frozen: boolean }>(
-    "select pg_is_in_recovery() as standby, current_setting('transaction_read_only')::boolean as frozen",
+    "select pg_catalog.pg_is_in_recovery() as standby, pg_catalog.current_setting('transaction_read_only')::boolean as frozen",
   )
   return (
     { primary: !state?.standby, standby: state?.standby, 'read-write': !state?.frozen, 'read-only': state?.frozen }[
@@ -148,27 +111,38 @@ async function suits(session: Session, wanted: Keywords['target_session_attrs'])
   )
 }
 
-async function connectServer(address: ServerAddress): Promise<Session> {
-  let fault: unknown = new Error(`no server is ${address.keywords.target_session_attrs ?? 'there'}`)
-  for (const [index, endpoint] of address.endpoints.entries()) {
-    const route = { ...endpoint, host: address.keywords.hostaddr?.split(',')[index] ?? endpoint.host }
-    try {
-      const { client, password } = await connectClient(address, endpoint, route)
-      const pinned = { ...address, endpoints: [endpoint], keywords: { ...address.keywords, hostaddr: route.host } }
-      const session = await Session.start(client, {
-        label: address.label,
-        secrets: [password ?? '', address.keywords.sslpassword ?? ''],
-        cancel: () => sendCancel(client, route),
-        another: () => connectServer(pinned),
-        door: address.door,
+/** As in libpq, a host that is down or of the wrong kind is passed over, and one that refuses the login ends the search. */
+async function findServer(address: ServerAddress): Promise<Session> {
+  const { keywords } = address
+  const { target_session_attrs: target = 'any' } = keywords
+  const endpoints = inOrderOfTrial(address.endpoints, keywords)
+  const faults = new Set<string>()
+  for (const wanted of target === 'prefer-standby' ? ['standby', 'any'] : [target]) {
+    for (const host of endpoints) {
+      const found = await resolved(host).catch((error: unknown) => {
+        faults.add(messageOf(error))
+        return []
       })
-      if (await suits(session, address.keywords.target_session_attrs)) return session
-      await session.close()
-    } catch (error) {
-      fault = error
+      for (const endpoint of inOrderOfTrial(found, keywords)) {
+        let session: Session | undefined
+        try {
+          session = await openSession(address, endpoint)
+          if (await suits(session, wanted)) return session
+          await session.close()
+          faults.add(`${host.host}:${host.port} is not ${wanted}, which ${nameOf('target_session_attrs')} demands`)
+        } catch (error) {
+          await session?.close()
+          if (!(error instanceof Unreachable) && codeOf(error) !== CANNOT_CONNECT_NOW) throw error
+          faults.add(messageOf(error))
+        }
+      }
     }
   }
-  throw connectionError(address, fault)
+  throw new Unreachable([...faults].join('; '))
+}
+
+function connectServer(address: ServerAddress): Promise<Session> {
+  return findServer(address).catch((error: unknown) => Promise.reject(connectionError(address, error)))
 }
 
 export interface ConnectOptions {

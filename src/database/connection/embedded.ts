@@ -5,7 +5,6 @@ import { Duplex } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import v8 from 'node:v8'
 import type { Extensions, PGlite, PGliteOptions } from '@electric-sql/pglite'
-import pg from 'pg'
 import {
   INSTALLATION,
   listIfPresent,
@@ -18,6 +17,7 @@ import { requireNpmInstall } from '../../machine/installation.js'
 import { holdLock } from '../../machine/process-lock.js'
 import { failed, refused } from '../../model/errors.js'
 import type { EmbeddedAddress } from './address.js'
+import { clientOn } from './client.js'
 import { Session } from './session.js'
 
 const load = createRequire(path.join(INSTALLATION, 'package.json'))
@@ -94,10 +94,6 @@ class Socket extends Duplex {
     super()
   }
 
-  connect(): void {
-    process.nextTick(() => this.emit('connect'))
-  }
-
   setNoDelay(): void {}
   ref(): void {}
   unref(): void {}
@@ -129,14 +125,7 @@ class Socket extends Duplex {
 
 async function sessionOn(server: PGlite, label: string, release?: () => void): Promise<Session> {
   const socket = new Socket(server)
-  const client = new pg.Client({
-    stream: () => socket,
-    host: 'embedded',
-    user: 'postgres',
-    database: 'postgres',
-    ssl: false,
-  })
-  client.on('error', () => undefined)
+  const client = clientOn(socket, { startup: { user: 'postgres', database: 'postgres' } })
   await client.connect()
   return Session.start(client, {
     label,
