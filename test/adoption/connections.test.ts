@@ -39,7 +39,7 @@ test.each([
 test('a mail password goes out only over TLS that can be trusted, unless the settings say otherwise', async () => {
   const authority = makeCertificate({ name: 'Mail CA' })
   const { key, certificate: cert } = makeCertificate({ name: 'localhost', issuer: authority })
-  const site = new Site().write({ 'ca.crt': authority.certificate })
+  const site = (await vendor()).write({ 'ca.crt': authority.certificate })
   const trusting = { NODE_EXTRA_CA_CERTS: site.path('ca.crt') }
   const send = async (offer, tls, env = {}) => {
     const logins = []
@@ -55,8 +55,8 @@ test('a mail password goes out only over TLS that can be trusted, unless the set
       'project.json': { mail: { host: 'localhost', port, tls, user: 'radix', from: 'radix@example.com' } },
       '.radix/outbox/1.json': { format: 1, to: ['team@example.com'], subject: 'Hello', text: 'Hello\n' },
     })
-    const { stderr } = await new Site(site.root, { RADIX_SMTP_PASSWORD: 'mail-secret', ...env }).run('notify')
-    return logins.join() || `nothing: ${stderr}`
+    const { stdout, stderr } = await new Site(site.root, { RADIX_SMTP_PASSWORD: 'mail-secret', ...env }).run('notify')
+    return logins.join() || `nothing: ${stdout}${stderr}`
   }
   const withoutTls = { disabledCommands: ['STARTTLS'] }
   expect(await send(withoutTls, undefined)).toMatch(/^nothing: .*"tls"/s)

@@ -39,21 +39,12 @@ beforeAll(async () => {
 })
 afterAll(() => own.remove())
 
+// test/tools/libpq.test.ts has every setting. These go through the command line.
 test.each([
-  ['tls_only@127.0.0.1', '', true],
   ['plain_only@127.0.0.1', '', true],
-  ['tls_only@127.0.0.1', 'sslmode=disable', false],
-  ['plain_only@127.0.0.1', 'sslmode=disable', true],
-  ['tls_only@127.0.0.1', 'sslmode=allow', true],
-  ['plain_only@127.0.0.1', 'sslmode=require', false],
-  ['tls_only@127.0.0.1', 'sslmode=require', true],
   ['tls_only@127.0.0.1', 'sslmode=require&sslrootcert=other.crt', false],
-  ['tls_only@127.0.0.1', 'sslmode=verify-ca', false],
-  ['tls_only@127.0.0.1', 'sslmode=verify-ca&sslrootcert=other.crt', false],
-  ['tls_only@127.0.0.1', 'sslmode=verify-ca&sslrootcert=ca.crt', true],
   ['tls_only@127.0.0.1', 'sslmode=verify-full&sslrootcert=ca.crt', false],
   ['tls_only@localhost', 'sslmode=verify-full&sslrootcert=ca.crt', true],
-  ['by_cert@localhost', 'sslmode=require', false],
   ['by_cert@localhost', 'sslmode=require&sslcert=client.crt&sslkey=client.key', true],
 ])('%s with "%s" connects: %s', async (who, query, connects) => {
   const { status, stderr } = await site.run('db', 'status', '--db', `postgres://${who}:${own.port}/postgres?${query}`)
