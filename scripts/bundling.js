@@ -11,7 +11,9 @@ export const UNBUNDLED = [
   'nodemailer',
   'pg-native',
   'simple-git',
+  'smol-toml',
   'typescript',
+  'yaml',
 ]
 
 /** Makes a bundle the function that bin/load.js calls. */

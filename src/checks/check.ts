@@ -15,6 +15,7 @@ import { NewObjects } from '../scripts/new-objects.js'
 import { loadParser } from '../scripts/parser.js'
 import { canonicalContent } from '../scripts/script-text.js'
 import { ruleFindings, workingDeliveryFindings } from './delivery-findings.js'
+import { importFindings } from './import-findings.js'
 import {
   conflictFindings,
   fileFindings,
@@ -84,6 +85,7 @@ async function treeFindings(project: Project, catalog: Catalog, product: Product
     ...fileFindings(product),
     ...ruleFindings(product),
     ...(await ignoredScripts(project)),
+    ...(await importFindings(project, catalog, product)),
     ...(await vendorFindings(project, catalog, product)),
     ...(await conflictFindings(project, product)),
   ]

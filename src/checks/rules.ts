@@ -32,6 +32,7 @@ export const RULES = {
   'offshoot-downgrade': { level: 'warning', confirm: true },
   'removed-layer': { level: 'warning', confirm: true },
   'open-conflict': { level: 'warning', confirm: true },
+  'left-behind': { level: 'warning', confirm: true },
   'hotfix-route': { level: 'warning' },
   custom: { level: 'error' },
   'unreadable-script': integrity,

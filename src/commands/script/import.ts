@@ -1,38 +1,62 @@
 import { Args } from '@oclif/core'
+import { importHistory, type ImportResult } from '../../authoring/import/import.js'
 import { RadixCommand, type Outcome } from '../../cli/command.js'
-import { choiceFlag } from '../../cli/flags.js'
+import { choiceFlag, listFlag } from '../../cli/flags.js'
 import { section } from '../../cli/table.js'
+import { parseParameters } from '../../database/executor/parameters.js'
 import { count } from '../../model/wording.js'
-import { importHistory } from '../../authoring/import.js'
-import { TOOLS } from '../../scripts/layouts.js'
+import { updateConfig } from '../../releases/config.js'
+import { TOOLS } from '../../scripts/tool-versions.js'
+
+function describe({ tool, imported, removed, skipped, parameters, schema }: ImportResult): string[] {
+  const downgrades = imported.filter(({ downgrade }) => downgrade)
+  const others = skipped.filter(({ reason }) => !reason.startsWith('it was imported before'))
+  const before = skipped.length - others.length
+  return [
+    `Imported ${count(imported.length, 'script')} and ${count(downgrades.length, 'downgrade')} from the ${tool} layout.`,
+    ...(before > 0 ? [`${count(before, 'script')} had been imported before.`] : []),
+    ...(schema === null ? [] : [`The product now lives in the schema ${schema}, as it did under ${tool}.`]),
+    ...section(
+      'New parameters in layer.json',
+      parameters.map(
+        ({ name, variable, file, line, default: value }) =>
+          `${name}, ${value === null ? 'with no default' : `by default "${value}"`}: ${variable} in ${file}, line ${line}`,
+      ),
+    ),
+    ...section(
+      'Removed, as their files are gone',
+      removed.map(({ script }) => script),
+    ),
+    ...section(
+      'Not taken',
+      others.map(({ file, reason }) => `${file}: ${reason}`),
+    ),
+  ]
+}
 
 export default class ScriptImport extends RadixCommand<typeof ScriptImport> {
   static override summary = "Bring another tool's migrations into a layer"
+  static override description = 'radix remembers the folder and the flags. Importing it again takes only what is new.'
   static override examples = ['radix script import com.acme.core ../app/db/migration']
   static override args = {
     layer: Args.string({ description: "The layer's URI", required: true }),
     dir: Args.string({ description: 'The folder of migrations', required: true }),
   }
-  static override flags = { from: choiceFlag('The tool that wrote them (default: detected)', TOOLS) }
+  static override flags = {
+    from: choiceFlag('The tool that wrote them (default: detected)', TOOLS),
+    exclude: listFlag('A file, folder or glob in that folder to leave out', 'PATTERN'),
+    param: listFlag('The default of the parameter that a placeholder or variable becomes', 'NAME=VALUE'),
+  }
 
   async run(): Promise<Outcome> {
-    const result = await importHistory(this.project(), {
-      layer: this.args.layer,
-      folder: this.args.dir,
-      tool: this.flags.from,
+    const { args, flags, dialog } = this
+    const project = this.project()
+    const result = await importHistory(project, {
+      ...{ layer: args.layer, folder: args.dir, tool: flags.from, exclude: flags.exclude ?? [], dialog },
+      parameters: parseParameters(flags.param ?? []),
+      setSchema: (schema) => updateConfig(project, { schema }),
     })
-    const { tool, imported, skipped, warnings } = result
-    warnings.forEach(this.dialog.warn)
-    const headline = `Imported ${count(imported.length, 'script')} and ${count(imported.filter(({ downgrade }) => downgrade).length, 'downgrade')} from the ${tool} layout.`
-    return {
-      data: result,
-      text: [
-        headline,
-        ...section(
-          'Not taken',
-          skipped.map(({ file, reason }) => `${file}: ${reason}`),
-        ),
-      ],
-    }
+    result.warnings.forEach(dialog.warn)
+    return { data: result, text: describe(result) }
   }
 }
