@@ -11,6 +11,7 @@ import {
   type ScriptIndex,
   type ScriptPackage,
 } from '../model/script-package.js'
+import { formatFor, packageFeatures } from '../model/third-format.js'
 import { missingText, type History } from '../scripts/history.js'
 import type { Version } from '../scripts/version.js'
 import type { Catalog, Change, Folder } from './catalog.js'
@@ -113,7 +114,8 @@ function writeTexts(
 
 export function writePackage(change: Change, scriptPackage: ScriptPackage, open: History['open']): void {
   const folder = packagePath(scriptPackage)
-  change.remove(folder).put(`${folder}/package.json`, scriptPackage)
+  const format = formatFor(packageFeatures(scriptPackage), scriptPackage.format)
+  change.remove(folder).put(`${folder}/package.json`, { ...scriptPackage, format })
   writeTexts(change, folder, packageFiles(scriptPackage), open)
 }
 

@@ -5,6 +5,7 @@ import { supervised } from '../database/connection/supervisor.js'
 import { execute } from '../database/executor/execute.js'
 import { ScriptFailure } from '../database/executor/failure.js'
 import { resolveParameters } from '../database/executor/parameters.js'
+import { assertValuesServe } from '../database/executor/placeholders.js'
 import type { Observer } from '../database/executor/run.js'
 import { readLedger } from '../database/ledger/ledger.js'
 import type { Dialog } from '../model/dialog.js'
@@ -110,7 +111,9 @@ export async function rehearseCopy(request: {
   const parameters = resolveParameters(original.version.layers, original.plan, {
     given: request.parameters,
     settings: database.parameters,
+    ledger: original.ledger,
   })
+  await assertValuesServe({ ...original, history: original.version.history, parameters })
   const scripts: Measurement[] = []
 
   dialog.progress(`Copying ${database.name}`)

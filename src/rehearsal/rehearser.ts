@@ -1,6 +1,7 @@
 import type { Database } from '../database/connection/address.js'
 import { execute } from '../database/executor/execute.js'
 import { ScriptFailure } from '../database/executor/failure.js'
+import { assertValuesServe } from '../database/executor/placeholders.js'
 import type { Observer } from '../database/executor/run.js'
 import { readLedger } from '../database/ledger/ledger.js'
 import { isSecret, resolveParameters, usedParameters } from '../database/executor/parameters.js'
@@ -19,6 +20,7 @@ import { scriptSteps, type PlanRequest } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
 import { planFrom, schemaKey, type Version } from '../scripts/version.js'
 import { RehearsalCache } from './cache.js'
+import { exampleHint } from './invented-values.js'
 
 /** A state with more script text than this is too large to keep a copy of. */
 const LARGEST_CACHED = 32 * 1024 * 1024
@@ -59,6 +61,7 @@ export class Stage {
           direction: options.direction ?? 'upgrade',
         })
     const parameters = resolveParameters(version.layers, planned, { settings: this.given, invent: true })
+    await assertValuesServe({ ledger, plan: planned, history: version.history, parameters })
     await execute({
       session,
       ledger,
@@ -149,11 +152,13 @@ export class Rehearser {
         await session.close()
       }
     }
-    return dialog.interruptible(rehearse).catch((error: unknown) => Promise.reject(this.explain(error)))
+    return dialog
+      .interruptible(rehearse)
+      .catch((error: unknown) => Promise.reject(this.explain(error, (sql) => exampleHint(sql, values, version.layers))))
   }
 
   /** A failure on a scratch database says nothing about state or problem ids: there is nothing to resume. */
-  private explain(error: unknown): Error {
+  private explain(error: unknown, ofValues: (statement: string) => string | undefined): Error {
     if (!(error instanceof ScriptFailure)) return error as Error
     const { sqlstate = '', message } = error.failure
     const isMissingFeature =
@@ -178,7 +183,7 @@ export class Rehearser {
       error.exit,
       'rehearsal-failed',
       `The rehearsal failed, and nothing was changed.\n${error.summary}`,
-      hint + ofSecrets,
+      [ofValues(error.failure.statement ?? '') ?? [], hint + ofSecrets].flat().join(' '),
     ).with(details)
   }
 }

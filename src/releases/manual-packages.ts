@@ -29,6 +29,7 @@ export async function releasedLayer(catalog: Catalog, uri: string) {
   const stack = stackOf(release.layers, uri)
   return {
     layer: stack.find((layer) => layer.uri === uri) ?? { uri },
+    stack,
     parameters: stack.flatMap((layer) => Object.keys(layer.parameters)),
   }
 }

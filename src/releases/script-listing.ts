@@ -1,13 +1,18 @@
-import { failed } from '../model/errors.js'
+import { isSecret } from '../database/executor/parameters.js'
+import { unique } from '../model/collections.js'
+import { failed, usage } from '../model/errors.js'
 import { compareNames, parseUri } from '../model/names.js'
 import { compareReleases, NOTHING, parseReleaseNumber } from '../model/release-number.js'
 import { packageName, type ScriptPackage } from '../model/script-package.js'
+import { listOf } from '../model/wording.js'
 import type { Catalog } from '../project/catalog.js'
 import { bothPlaces, requireDocument } from '../project/records.js'
 import { FIXES, readHistory, type DerivedPackage } from '../project/script-store.js'
-import { scriptSteps } from '../scripts/planner/plan.js'
+import { assertValuesFit } from '../scripts/placeholders/steps.js'
+import { scriptSteps, type ScriptStep } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
 import { routeSql } from '../scripts/route-sql.js'
+import { releasedLayer } from './manual-packages.js'
 
 export interface PackageSummary {
   layer: string
@@ -48,8 +53,31 @@ export async function listPackages(catalog: Catalog, layer?: string): Promise<Pa
   return summaries.sort((a, b) => compareNames(`${a.layer} ${a.name}`, `${b.layer} ${b.name}`))
 }
 
+/** Only what is given is written into the file, and never a secret. */
+async function placeholderValues(
+  catalog: Catalog,
+  layer: string,
+  steps: readonly ScriptStep[],
+  given: Record<string, string> = {},
+) {
+  if (Object.keys(given).length === 0) return new Map<string, string>()
+  const { stack } = await releasedLayer(catalog, layer)
+  const taken = unique(steps.flatMap(({ script }) => script.placeholders ?? []))
+  const unused = Object.keys(given).filter((name) => !taken.includes(name))
+  if (unused.length > 0)
+    throw usage(
+      'unknown-parameter',
+      `These scripts have no placeholder ${listOf(unused)}.`,
+      `Their placeholders are: ${listOf(taken)}. Give other parameters to psql, with -v.`,
+    )
+  return new Map(Object.entries(given).filter(([name]) => !isSecret(name, stack)))
+}
+
 /** One layer's route between two of its releases as SQL for psql, without the scripts of its bases. */
-export async function exportRoute(catalog: Catalog, request: { layer: string; from?: string; to?: string }) {
+export async function exportRoute(
+  catalog: Catalog,
+  request: { layer: string; from?: string; to?: string; parameters?: Record<string, string> },
+) {
   const { layer } = request
   const history = await readHistory(catalog, [parseUri(layer, 'layer')])
   const newest = history.packages.findLast(({ kind }) => kind === 'release')?.to
@@ -65,5 +93,7 @@ export async function exportRoute(catalog: Catalog, request: { layer: string; fr
       direction: compareReleases(to, from) < 0 ? 'downgrade' : 'upgrade',
     }),
   )
-  return { from, to, scripts: steps.map((step) => step.name), sql: routeSql(steps, history) }
+  const reader = { history, parameters: await placeholderValues(catalog, layer, steps, request.parameters) }
+  await assertValuesFit(reader, steps)
+  return { from, to, scripts: steps.map((step) => step.name), sql: routeSql(steps, reader) }
 }

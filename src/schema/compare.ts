@@ -28,7 +28,7 @@ export interface Comparison {
   notCompared: { object: string; reason: string }[]
 }
 
-function sameness(
+export function sameness(
   attribute: string,
   expected: string | undefined,
   actual: string | undefined,

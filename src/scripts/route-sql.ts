@@ -1,8 +1,7 @@
 import type { Script } from '../model/script-package.js'
 import { oneLine } from '../model/wording.js'
-import type { History } from './history.js'
+import { statementsOf, type Reader } from './placeholders/steps.js'
 import { describePlace, type ScriptStep } from './planner/plan.js'
-import { splitScript } from './splitter.js'
 import { roleOf } from './statement-role.js'
 
 export function stepHeading(step: ScriptStep): string {
@@ -23,12 +22,12 @@ export async function* psqlText(sql: string, rows?: AsyncIterable<string>): Asyn
   yield last.endsWith('\n') ? '\\.\n' : '\n\\.\n'
 }
 
-/** The scripts of a route as one file, without a ledger. Parameters stay psql variables. */
-export async function* routeSql(steps: readonly ScriptStep[], history: History): AsyncGenerator<string> {
+/** The scripts of a route as one file, without a ledger. Parameters stay psql variables, unless they are placeholders with a value. */
+export async function* routeSql(steps: readonly ScriptStep[], reader: Reader): AsyncGenerator<string> {
   yield "\\set ON_ERROR_STOP on\nSET client_encoding = 'UTF8';\n"
   for (const step of steps) {
     yield stepHeading(step)
-    for await (const statement of splitScript(history.open(step.script), step.name)) {
+    for await (const statement of statementsOf(reader, step)) {
       // The text is UTF-8 by now, whatever the file once was.
       if (roleOf(statement) !== 'encoding') yield* psqlText(statement.text, statement.data)
     }

@@ -5,7 +5,8 @@ import { Session } from '../database/connection/session.js'
 import { supervised, type LockPolicy } from '../database/connection/supervisor.js'
 import { NOTE_DEFAULTS } from '../database/executor/defaults.js'
 import { execute } from '../database/executor/execute.js'
-import { isSecret, resolveParameters, usedParameters } from '../database/executor/parameters.js'
+import { isSecret, resolveParameters, siteValues, usedParameters } from '../database/executor/parameters.js'
+import { assertValuesServe } from '../database/executor/placeholders.js'
 import { standingSql } from '../database/executor/session-sql.js'
 import { placeSql } from '../database/ledger/identity.js'
 import type { Ledger } from '../database/ledger/ledger.js'
@@ -13,6 +14,7 @@ import { TRY_LOCK } from '../database/ledger/lock.js'
 import type { Dialog } from '../model/dialog.js'
 import { refused } from '../model/errors.js'
 import { oneLine } from '../model/wording.js'
+import { differingValues } from '../schema/site-values.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
 import { literal } from '../scripts/quoting.js'
 import { closingFor, openingFor } from './admission.js'
@@ -72,12 +74,17 @@ export async function* planFile(
     const parameters = resolveParameters(version.layers, plan, {
       given: options.parameters,
       settings: database.parameters,
+      ledger,
       omitSecrets: true,
     })
+    await assertValuesServe({ ledger, plan, history: version.history, parameters })
     // Whoever runs the file is asked nothing.
     if (target.direction === 'upgrade' && scriptSteps(plan).some(({ undoes }) => undoes))
       await options.dialog.confirm('Write this plan?', prepared.warnings)
-    const expected = await source.schema(version)
+    const rehearsed = await source.schema(version)
+    // What other values make of the schema shows only once the scripts have run.
+    const expected =
+      rehearsed && differingValues(rehearsed, siteValues(ledger, parameters)).length === 0 ? rehearsed : undefined
     const closing = () => Promise.resolve(closingFor(source, plan, expected && expectation(expected, expected)))
     await write(header(session, prepared, target))
     if (!prepared.hasWork) return

@@ -7,6 +7,7 @@ import { supervised, type LockPolicy, type Supervisor } from '../database/connec
 import { execute, type AppliedScript } from '../database/executor/execute.js'
 import { ScriptFailure } from '../database/executor/failure.js'
 import { resolveParameters } from '../database/executor/parameters.js'
+import { assertValuesServe } from '../database/executor/placeholders.js'
 import { inEnvironment, MARK } from '../database/ledger/identity.js'
 import { newLedgerId } from '../database/ledger/create-ledger.js'
 import { foreignObjects } from '../database/foreign-objects.js'
@@ -157,7 +158,9 @@ async function run(
   const parameters = resolveParameters(version.layers, plan, {
     given: attempt.parameters,
     settings: database.parameters,
+    ledger,
   })
+  await assertValuesServe({ ledger, plan, history: version.history, parameters })
   const expected = await source.schema(version)
   const context = { session, supervisor, ledger, home, ignore: [...attempt.ignore, ...(database.ignore ?? [])] }
   const before = source.kind === 'working' || (!expected && !ledger.installation) ? null : await driftBefore(context)

@@ -1,7 +1,8 @@
 import { Args } from '@oclif/core'
 import { RadixCommand, type Outcome } from '../../cli/command.js'
-import { textFlag } from '../../cli/flags.js'
+import { listFlag, textFlag } from '../../cli/flags.js'
 import { writeOut } from '../../cli/write-out.js'
+import { parseParameters } from '../../database/executor/parameters.js'
 import { exportRoute } from '../../releases/script-listing.js'
 
 export default class ScriptExport extends RadixCommand<typeof ScriptExport> {
@@ -14,6 +15,7 @@ export default class ScriptExport extends RadixCommand<typeof ScriptExport> {
     from: textFlag('The release to start from (default: 0, an empty database)', 'N'),
     to: textFlag('The release to reach (default: the highest)', 'N'),
     out: textFlag('The file (default: stdout)', 'FILE'),
+    param: listFlag('A value to write in place of a placeholder', 'NAME=VALUE'),
   }
 
   async run(): Promise<Outcome> {
@@ -21,6 +23,7 @@ export default class ScriptExport extends RadixCommand<typeof ScriptExport> {
       layer: this.args.layer,
       from: this.flags.from,
       to: this.flags.to,
+      parameters: parseParameters(this.flags.param ?? []),
     })
     return writeOut(sql, this.flags, route, 'sql')
   }

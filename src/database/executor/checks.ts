@@ -1,11 +1,11 @@
 import { bullets } from '../../model/wording.js'
+import { statementsOf } from '../../scripts/placeholders/steps.js'
 import type { ScriptStep } from '../../scripts/planner/plan.js'
 import { literal, substitute } from '../../scripts/quoting.js'
 import { valuesFor } from '../../scripts/route-sql.js'
 import type { Statement } from '../../scripts/splitter.js'
 import type { QueryError } from '../connection/query.js'
 import { Batch, ScriptFault } from './batch.js'
-import { statementsOf } from './placeholders.js'
 import type { Run } from './run.js'
 import { openingSql } from './session-sql.js'
 

@@ -28,7 +28,6 @@ import { runCheck } from './checks.js'
 import { loadDefaults } from './defaults.js'
 import { describeFailure, LONGEST_MESSAGE, recordFailure } from './failure.js'
 import type { ParameterValues } from './parameters.js'
-import { assertValuesFit } from './placeholders.js'
 import { createSchemasSql, enterLayer, pathSql, psqlPath } from './path-sql.js'
 import { resumePoints } from './resume.js'
 import type { Channel, Observer, Run } from './run.js'
@@ -144,8 +143,7 @@ async function attend(
 export async function execute(job: Job): Promise<AppliedScript[]> {
   const { session, ledger, plan, history, supervisor, observer, file } = job
   const { points, restarts } = await resumePoints(ledger, plan, history)
-  const { values, secrets } = job.parameters
-  const isSecret = (name: string) => secrets.includes(values.get(name) ?? '')
+  const { values, secrets, taken = new Map() } = job.parameters
   const run: Run = {
     session,
     supervisor,
@@ -154,16 +152,15 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     channel: channelOf(job),
     writer: new LedgerWriter(ledger.lastId, job.kit ?? null),
     parameters: values,
+    taken,
     redact: redactor([...session.link.secrets, ...secrets]),
-    isSecret,
-    takesSecret: ({ script }) => script.parameters?.some(isSecret) === true,
+    takesSecret: ({ script }) => script.parameters?.some((name) => secrets.includes(values.get(name) ?? '')) === true,
     log: job.log ?? ignore,
     progress: points,
     restarts,
     defaults: new Map(),
     home: job.home,
   }
-  await assertValuesFit(run, plan)
   if (!file && !session.link.another) await loadDefaults(run)
   const { leading, scripts } = group(plan.steps)
   const targets = new Map(plan.steps.flatMap((step) => (step.kind === 'arrival' ? [[step.layer, step.to]] : [])))

@@ -3,10 +3,14 @@ import { usage } from '../../model/errors.js'
 import type { LayerVersion } from '../../model/layer.js'
 import { bullets, listOf } from '../../model/wording.js'
 import { scriptSteps, type Plan } from '../../scripts/planner/plan.js'
+import type { Ledger } from '../ledger/ledger.js'
+import { takenValues, type Taken, type TakenValues } from '../ledger/taken-values.js'
 
 export interface ParameterValues {
   values: Map<string, string>
   secrets: string[]
+  /** Of those that the plan takes as placeholders. */
+  taken?: TakenValues
 }
 
 type Layers = readonly Pick<LayerVersion, 'parameters'>[]
@@ -44,6 +48,8 @@ export interface ParameterSources {
   given?: Record<string, string>
   /** From project.json. */
   settings?: Record<string, string>
+  /** It remembers what was stated for placeholders in earlier runs. */
+  ledger?: Ledger
   /** For a rehearsal: a parameter without a value gets its example, or else its own name. A secret never has a value there. */
   invent?: boolean
   /** For a file that psql runs: secrets stay variables. */
@@ -70,10 +76,14 @@ export function resolveParameters(
 
   const settings = new Map(Object.entries(sources.settings ?? {}))
   const isOmitted = (name: string) => sources.omitSecrets === true && isSecret(name, layers)
+  const remembered = takenValues(sources.ledger ?? {})
   const values = new Map<string, string>()
+  const chosen = new Set<string>()
   for (const name of names.filter((candidate) => !isOmitted(candidate))) {
     const invented = sources.invent ? (declared.get(name)?.example ?? name) : undefined
-    const stated = given.get(name) ?? process.env[`RADIX_PARAM_${name.toUpperCase()}`] ?? settings.get(name)
+    const earlier = remembered.get(name)?.isStated ? remembered.get(name)?.value : undefined
+    const stated = given.get(name) ?? process.env[`RADIX_PARAM_${name.toUpperCase()}`] ?? settings.get(name) ?? earlier
+    if (stated !== undefined) chosen.add(name)
     // What a rehearsal builds is recorded and shipped, in whatever form the scripts gave the value.
     const value =
       (sources.invent && isSecret(name, layers) ? undefined : stated) ?? declared.get(name)?.default ?? invented
@@ -88,8 +98,22 @@ export function resolveParameters(
       `Pass --param ${missing[0] ?? ''}=VALUE, or set RADIX_PARAM_${missing[0]?.toUpperCase() ?? ''}.`,
     )
   }
+  const placeholders = [...scriptSteps(plan), ...plan.checks].flatMap((step) => step.script.placeholders ?? [])
+  const takenOf = (name: string): Taken =>
+    isSecret(name, layers) ? {} : { value: values.get(name), ...(chosen.has(name) && { isStated: true }) }
+  // Within a name, a placeholder's value is folded to lower case.
+  const spellings = (name: string, value: string) =>
+    placeholders.includes(name) ? unique([value, value.toLowerCase()]) : [value]
   return {
     values,
-    secrets: [...values].flatMap(([name, value]) => (isSecret(name, layers) && !sources.invent ? value : [])),
+    secrets: [...values].flatMap(([name, value]) =>
+      isSecret(name, layers) && !sources.invent ? spellings(name, value) : [],
+    ),
+    taken: new Map(unique(placeholders).map((name) => [name, takenOf(name)])),
   }
+}
+
+/** What a database's placeholders have stood for, in earlier runs and in this one. */
+export function siteValues(ledger: Ledger, parameters?: ParameterValues): [string, string | undefined][] {
+  return [...(parameters?.taken ?? []), ...takenValues(ledger)].map(([name, { value }]) => [name, value])
 }

@@ -1,73 +1,65 @@
-import { unique } from '../../model/collections.js'
-import { refused, usage, type RadixError } from '../../model/errors.js'
+import { refused } from '../../model/errors.js'
 import type { Script } from '../../model/script-package.js'
-import { bullets } from '../../model/wording.js'
+import { count } from '../../model/wording.js'
 import type { History } from '../../scripts/history.js'
 import { outsideTransaction, type Outside } from '../../scripts/outside-transaction.js'
 import { loadParser } from '../../scripts/parser.js'
-import { filled, type Misfit } from '../../scripts/placeholders.js'
+import { survey } from '../../scripts/placeholders.js'
 import { edited, marksIn } from '../../scripts/placeholders/marks.js'
-import { scriptSteps, type Plan, type ScriptStep } from '../../scripts/planner/plan.js'
+import { assertValuesFit } from '../../scripts/placeholders/steps.js'
+import { scriptSteps, type Plan } from '../../scripts/planner/plan.js'
 import { splitScript, type Statement } from '../../scripts/splitter.js'
-import type { Run } from './run.js'
+import type { Ledger } from '../ledger/ledger.js'
+import { noteTakenSql, takenValues } from '../ledger/taken-values.js'
+import type { ParameterValues } from './parameters.js'
+import { progressKey, progressKeyOf, type Run } from './run.js'
 
-type Reader = Pick<Run, 'parameters'> & { history: Pick<History, 'open'> }
+/** What a run does about placeholders, besides filling them. */
 
-async function* fillings({ history, parameters }: Reader, { script, name, phase }: ScriptStep) {
-  // In a file for psql, a check is inside a string, where psql replaces nothing.
-  const options = { keepsVariables: phase !== 'check' }
-  for await (const statement of splitScript(history.open(script), name)) yield filled(statement, parameters, options)
+interface Work {
+  ledger: Ledger
+  plan: Pick<Plan, 'steps' | 'checks'>
+  history: History
+  parameters: ParameterValues
 }
 
-/** It names no value, since one may be a secret. */
-function refusal(misfits: (Misfit & { script: string })[]): RadixError {
-  // A parameter that is unfit is so in every script, as a rule.
-  const firsts = new Map(misfits.toReversed().map((misfit) => [misfit.names.join(' and '), misfit]))
-  const parameters = unique(misfits.flatMap(({ names }) => names))
-  const list = (withReason: boolean) =>
-    bullets(
-      [...firsts].map(
-        ([names, { script, line, reason }]) => `${names}, in ${script}, line ${line}${withReason ? `: ${reason}` : ''}`,
-      ),
-    )
-  const error = misfits.every(({ blame }) => blame === 'absence')
-    ? refused(
-        'secret-in-file',
-        `The file would have to hold these secrets, since psql can put a variable only where a whole string stands. Nothing was written.\n${list(false)}`,
-        'Let radix run the scripts itself, with "radix db upgrade".',
-      )
-    : usage(
-        'unfit-parameter',
-        `The values of these parameters cannot be put into the scripts safely. Nothing was changed.\n${list(true)}`,
-        `Give another value, as with --param ${parameters[0] ?? ''}=VALUE.`,
-      )
-  return error.with({ parameters })
-}
-
-/** Refuses, before anything has changed, a value that some script of the plan could not take. */
-export async function assertValuesFit(reader: Reader, plan: Pick<Plan, 'steps' | 'checks'>): Promise<void> {
-  const found: Parameters<typeof refusal>[0] = []
-  for (const step of [...scriptSteps(plan), ...plan.checks].filter(({ script }) => script.placeholders))
-    for await (const { misfits } of fillings(reader, step))
-      found.push(...misfits.map((misfit) => ({ ...misfit, script: step.name })))
-  if (found.length > 0) throw refusal(found)
-}
-
-async function* filledStatements(run: Reader, step: ScriptStep): AsyncGenerator<Statement> {
-  for await (const { statement, misfits } of fillings(run, step)) {
-    if (misfits.length > 0) throw refusal(misfits.map((misfit) => ({ ...misfit, script: step.name })))
-    yield statement
+/** Both halves of a script must mean the same by a name. */
+async function assertSameHalves({ ledger, plan, history, parameters }: Work): Promise<void> {
+  const before = takenValues(ledger)
+  const hasChanged = (name: string) =>
+    before.has(name) && before.get(name)?.value !== parameters.taken?.get(name)?.value
+  for (const progress of ledger.progress) {
+    const step = scriptSteps(plan).find((candidate) => progressKeyOf(candidate) === progressKey(progress))
+    if (!step?.script.placeholders?.some(hasChanged) || step.halfRun === 'restart') continue
+    const { statements, in_flight: flight, settled } = progress
+    const started = statements + (flight && !flight.failed && settled !== 'not-done' ? 1 : 0)
+    for await (const statement of splitScript(history.open(step.script), step.name)) {
+      if (statement.index >= started) break
+      const name = survey(statement).used.find(hasChanged)
+      if (name === undefined) continue
+      throw refused(
+        'half-applied',
+        `${step.name} of ${step.layer} is half applied (${count(statements, 'statement')}), and line ${statement.line} ran with another value of ${name}: ${JSON.stringify(before.get(name)?.value ?? '')}. Nothing was changed.`,
+        'Go on with that value, or undo those statements by hand and run "radix db settle restart".',
+      ).with({ scripts: [step.name], parameters: [name] })
+    }
   }
 }
 
-/** A script's statements, with values in place of their placeholders. */
-export function statementsOf(run: Reader, step: ScriptStep): AsyncGenerator<Statement> {
-  const { script, name } = step
-  return script.placeholders ? filledStatements(run, step) : splitScript(run.history.open(script), name)
+/** Refuses, before anything has changed, values with which the plan cannot be run. */
+export async function assertValuesServe(work: Work): Promise<void> {
+  const { plan, history, parameters } = work
+  await assertValuesFit({ history, parameters: parameters.values }, [...scriptSteps(plan), ...plan.checks])
+  await assertSameHalves(work)
+}
+
+/** Commits with a script's work, so that a value with which nothing has run is not remembered. */
+export function takenSql({ taken }: Run, { placeholders = [] }: Script): string[] {
+  return [...taken].flatMap(([name, value]) => (placeholders.includes(name) ? noteTakenSql(name, value) : []))
 }
 
 /** The procedures that a script calls, by the names that they have here. */
-export function callsOf({ parameters }: Reader, { calls = [], placeholders = [] }: Script): typeof calls {
+export function callsOf({ parameters }: Run, { calls = [], placeholders = [] }: Script): typeof calls {
   return calls.map(({ statement, procedure }) => {
     const edits = marksIn(procedure, placeholders).map((mark) => ({ ...mark, text: parameters.get(mark.name) ?? '' }))
     return { statement, procedure: edited(procedure, edits) }
@@ -80,6 +72,6 @@ export async function withRealNames(run: Run, statement: Statement, known: Outsi
   const used = marksIn(`${known.relation ?? ''} ${known.index ?? ''}`, names).map(({ name }) => name)
   if (used.length === 0) return known
   // The note goes into the ledger, which holds no secret.
-  if (used.some((name) => run.isSecret(name) || !run.parameters.has(name))) return { kind: 'opaque' }
+  if (used.some((name) => run.taken.get(name)?.value === undefined)) return { kind: 'opaque' }
   return outsideTransaction(statement, (await loadParser())(statement)) ?? { kind: 'opaque' }
 }

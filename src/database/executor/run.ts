@@ -6,6 +6,7 @@ import type { Supervisor } from '../connection/supervisor.js'
 import type { LedgerWriter } from '../ledger/ledger-writer.js'
 import type { Progress } from '../ledger/ledger.js'
 import type { ProductSchema } from '../schema-choice.js'
+import type { TakenValues } from '../ledger/taken-values.js'
 
 /** Where the statements go: to the database, or into a file for psql. */
 export interface Channel {
@@ -30,6 +31,8 @@ export interface Run {
   writer: LedgerWriter
   history: History
   parameters: ReadonlyMap<string, string>
+  /** What the ledger is to remember of the placeholders among them. */
+  taken: TakenValues
   redact: (text: string) => string
   /** Adds a line to the run's log file. */
   log: (line: string) => void
@@ -39,7 +42,6 @@ export interface Run {
   restarts: Map<string, Progress>
   /** On the embedded server: the settings of the database and the role, by name, which no login brings in there. */
   defaults: Map<string, string>
-  isSecret: (parameter: string) => boolean
   /** Where the product is, and the search path that scripts start with. */
   home: ProductSchema
   /** The layer of the script at hand. */

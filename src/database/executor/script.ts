@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { MARKED_STEPWISE } from '../../model/script-package.js'
+import { statementsOf } from '../../scripts/placeholders/steps.js'
 import { rowFor, type Arrival, type ScriptStep } from '../../scripts/planner/plan.js'
 import { valuesFor } from '../../scripts/route-sql.js'
 import { backslashSetting, type Statement } from '../../scripts/splitter.js'
@@ -10,7 +11,7 @@ import { forgetProgressSql, progressSql } from '../ledger/ledger-writer.js'
 import { Batch, ScriptFault } from './batch.js'
 import { followDefaults, mayChangeDefaults } from './defaults.js'
 import { isPendingEvents, PendingChecks } from './pending-checks.js'
-import { callsOf, statementsOf } from './placeholders.js'
+import { callsOf, takenSql } from './placeholders.js'
 import { proceduresCommit } from './recovery.js'
 import { progressKey, progressKeyOf, type Run } from './run.js'
 import { firstDependence, firstLost } from './same-meaning.js'
@@ -170,7 +171,7 @@ export class ScriptRun {
     const asksDefaults = this.mayHaveChangedDefaults && run.channel.isLive
     const last = await batch
       .own(...closingSql(run), ...resetSql(run), ...keepLockSql(run), ...also)
-      .record(...forget, ...(restart ? [progressSql(restart)] : []), ...write.statements)
+      .record(...takenSql(run, step.script), ...forget, ...(restart ? [progressSql(restart)] : []), ...write.statements)
       .own(...(asksDefaults ? [`select ${DEFAULTS}`] : []), 'commit')
       .send()
     write.committed()

@@ -6,7 +6,7 @@ import { chains, endsTransaction, roleOf, type Role } from '../../scripts/statem
 import { progressSql } from '../ledger/ledger-writer.js'
 import type { InFlight, Progress } from '../ledger/ledger.js'
 import { Batch, ScriptFault } from './batch.js'
-import { callsOf, withRealNames } from './placeholders.js'
+import { callsOf, takenSql, withRealNames } from './placeholders.js'
 import { Prefix } from './prefix.js'
 import { leftoverIndexesSql, proceduresCommit, RECOVERIES } from './recovery.js'
 import { progressKeyOf, type Run } from './run.js'
@@ -26,6 +26,7 @@ export class StepwiseScript {
   private readonly memory = new SessionMemory()
   private progress: Progress
   private prefixBefore = ''
+  private hasNotedValues = false
   /** Progress past a statement outside a transaction. At the script's end, its log row stands in for this. */
   private unnoted?: Progress
   /** The script's open block. `isBegun` is false until its BEGIN has been put into the batch. */
@@ -215,9 +216,10 @@ export class StepwiseScript {
     const asRadix = asRadixSql(this.run, { hasChangedUser: this.memory.hasChangedUser })
     await this.batch
       .own(...closingSql(this.run), ...asRadix, ...keepLockSql(this.run))
-      .record(progressSql(progress))
+      .record(progressSql(progress), ...(this.hasNotedValues ? [] : takenSql(this.run, this.step.script)))
       .own('commit')
       .send()
+    this.hasNotedValues = true
     this.progress = progress
     this.unnoted = undefined
     this.run.progress.set(progressKeyOf(this.step), progress)
