@@ -2,6 +2,7 @@ import type { Database } from '../database/connection/address.js'
 import { withSession } from '../database/connection/connect.js'
 import type { Session } from '../database/connection/session.js'
 import { supervised } from '../database/connection/supervisor.js'
+import { resolveParameters } from '../database/executor/parameters.js'
 import { foreignObjects } from '../database/foreign-objects.js'
 import { createLedgerSql, newLedgerId } from '../database/ledger/create-ledger.js'
 import { placeOf } from '../database/ledger/foreign-ledgers.js'
@@ -9,6 +10,7 @@ import { MARK, markSql, placeSql, TABLES_SQL } from '../database/ledger/identity
 import { installationSql, LedgerWriter, targetSql } from '../database/ledger/ledger-writer.js'
 import { FRESH_START, layerStatuses, readLedger, type LayerStatus, type Ledger } from '../database/ledger/ledger.js'
 import { refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
+import { noteTakenSql } from '../database/ledger/taken-values.js'
 import { productSchemaSql, schemaToAdopt } from '../database/product-schema.js'
 import { unique } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
@@ -20,6 +22,7 @@ import { oldHome } from '../schema/old-home.js'
 import { statesAfter, type Standing } from '../scripts/adoption/standing.js'
 import { needsThirdFormat, rowFor, scriptSteps } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
+import { planFrom } from '../scripts/version.js'
 import { admit, closingFor, openingFor } from './admission.js'
 import { positionFrom, positionOnWord, type From, type Position } from './baseline-position.js'
 import { compareStanding, expectedSchema, type Expecting, type SchemaVerdict } from './baseline-schema.js'
@@ -126,6 +129,8 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
     const { standing, old, unclaimed, gap } = position
     const { adopted, arrivals } = standing
     const pending = leftToRun(source, standing)
+    const sources = { given: request.parameters, settings: database.parameters, ledger, optional: true }
+    const { taken = [] } = resolveParameters(source.layers, planFrom([], source), sources)
     const schema = await examine(session, ledger, request, position)
     if (gap && (!schema.compared || standing.isWithinSummary || schema.differences.length > 0)) throw gap
 
@@ -171,6 +176,7 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
       markSql(MARK.tables, TABLES_SQL),
       markSql(MARK.adopted, "'yes'"),
       ...productSchemaSql(schema.home),
+      ...[...taken].map(([name, value]) => noteTakenSql(name, value)),
     ]
     await session.send(session.storable(['begin', ...statements, 'commit'].join(';\n')))
     const layers = layerStatuses(await readLedger(session))

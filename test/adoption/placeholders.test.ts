@@ -50,6 +50,16 @@ test('a customer with values of their own gets them as data, gives them once, an
   expect(await drift(first)).toEqual(["column Bank's Own.x_users.kept", "index Bank's Own.x_one"])
 })
 
+test('a baseline remembers the values with which the database was built', async () => {
+  const db = await newDatabase()
+  await db.rows(
+    (await acme.ok('script', 'export', CORE, '--to', '1.0', params(OWN))).sql.replace(/^(\\set|DISCARD).*/gm, ''),
+  )
+  await acme.ok('db', 'baseline', '--db', db.url, first, params(OWN), '--no-verify')
+  expect((await acme.upgrade(db, second)).differences).toEqual([])
+  expect(await db.has(`"Bank''s Own".x_one`)).toBe(true)
+})
+
 test('a value that cannot be made safe is refused by name before anything changes', async () => {
   const db = await newDatabase()
   const error = await acme.fails(2, 'db', 'upgrade', '--db', db.url, second, params({ ...OWN, prefix: 'other.' }))

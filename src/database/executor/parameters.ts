@@ -54,6 +54,8 @@ export interface ParameterSources {
   invent?: boolean
   /** For a file that psql runs: secrets stay variables. */
   omitSecrets?: boolean
+  /** For a baseline: nothing runs, so a value may be missing. */
+  optional?: boolean
 }
 
 /** The value of every parameter, or a refusal before anything runs. */
@@ -90,7 +92,7 @@ export function resolveParameters(
     if (value !== undefined) values.set(name, value)
   }
   const missing = used.filter((name) => !values.has(name) && !isOmitted(name))
-  if (missing.length > 0) {
+  if (missing.length > 0 && !sources.optional) {
     const described = missing.map((name) => [name, declared.get(name)?.description].filter(Boolean).join(': '))
     throw usage(
       'missing-parameter',
@@ -109,7 +111,11 @@ export function resolveParameters(
     secrets: [...values].flatMap(([name, value]) =>
       isSecret(name, layers) && !sources.invent ? spellings(name, value) : [],
     ),
-    taken: new Map(unique(placeholders).map((name) => [name, takenOf(name)])),
+    taken: new Map(
+      unique(placeholders)
+        .filter((name) => !missing.includes(name))
+        .map((name) => [name, takenOf(name)]),
+    ),
   }
 }
 
