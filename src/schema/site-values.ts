@@ -93,12 +93,12 @@ export function differingValues({ parameters }: Snapshot, site: SiteValues): Sit
   return site.filter(([name, value]) => Object.hasOwn(parameters, name) && parameters[name] !== value)
 }
 
-/** The expected schema as a site's values make it. Nothing is taken on trust of an object that `hasDrifted`. */
+/** The expected schema as a site's values make it. Nothing is taken on trust of an object that had `drifted` before. */
 export function withSiteValues(
   expected: Snapshot,
   actual: Snapshot,
   site: SiteValues,
-  hasDrifted: (key: string) => boolean = () => false,
+  drifted?: ReadonlySet<string>,
 ): { snapshot: Snapshot; notCompared: Comparison['notCompared'] } {
   const differing = differingValues(expected, site)
   if (differing.length === 0) return { snapshot: expected, notCompared: [] }
@@ -120,7 +120,7 @@ export function withSiteValues(
       name === 'bodyChecksum' ||
       (takesSecret && wanted.includes("'")) ||
       [wanted, found].some((text) => wording.hasValueInConstant(text))
-    if (!mayHoldValue || hasDrifted(key)) return wording.guess(wanted)
+    if (!mayHoldValue || drifted?.has(key)) return wording.guess(wanted)
     unsure.add(key)
     return found
   }

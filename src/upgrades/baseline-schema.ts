@@ -1,4 +1,5 @@
 import type { InstallationUpdate } from '../database/ledger/ledger-writer.js'
+import type { TakenValues } from '../database/ledger/taken-values.js'
 import { collect } from '../machine/streams.js'
 import { RadixError, refused } from '../model/errors.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
@@ -18,6 +19,8 @@ export interface Expecting {
   standing: Standing
   /** The values that are known for this database. */
   parameters: Record<string, string>
+  /** Those of them that its placeholders have stood for. */
+  taken?: TakenValues
   /** Without it, only a recorded schema can be compared with. */
   rehearse?: (version: Version) => Promise<Snapshot>
 }
@@ -81,7 +84,7 @@ export async function compareStanding(
     checkResult(context, {
       expected: snapshot,
       version: source,
-      parameters: { values: new Map(), secrets: [] },
+      parameters: { values: new Map(), secrets: [], taken: expecting.taken },
       before: null,
     })
   const { differences: all, update } = await compare(expected)

@@ -78,10 +78,15 @@ function leftToRun({ history, layers }: Source, standing: Standing): string[] {
   return unique(steps.map(({ layer, name }) => `${layer} ${name}`)).map((key) => key.slice(key.indexOf(' ') + 1))
 }
 
-async function examine(session: Session, ledger: Ledger, request: BaselineRequest, position: Position) {
+async function examine(
+  session: Session,
+  ledger: Ledger,
+  request: BaselineRequest,
+  position: Position & Pick<Expecting, 'taken'>,
+) {
   const { database, source, rehearse, ignore, dialog } = request
-  const { standing, old } = position
-  const expecting = { source, standing, rehearse, parameters: { ...database.parameters, ...request.parameters } }
+  const { standing, old, taken } = position
+  const expecting = { source, standing, taken, rehearse, parameters: { ...database.parameters, ...request.parameters } }
   const expected = position.isUnbuildable ? 'migrations that have built it are gone' : await expectedSchema(expecting)
   const objects = await foreignObjects(session)
   const usual = placementOf(source.layers).schema
@@ -130,8 +135,8 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
     const { adopted, arrivals } = standing
     const pending = leftToRun(source, standing)
     const sources = { given: request.parameters, settings: database.parameters, ledger, optional: true }
-    const { taken = [] } = resolveParameters(source.layers, planFrom([], source), sources)
-    const schema = await examine(session, ledger, request, position)
+    const { taken } = resolveParameters(source.layers, planFrom([], source), sources)
+    const schema = await examine(session, ledger, request, { ...position, taken })
     if (gap && (!schema.compared || standing.isWithinSummary || schema.differences.length > 0)) throw gap
 
     for (const note of [...position.notes, ...schema.notes]) dialog.warn(note)
@@ -176,7 +181,7 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
       markSql(MARK.tables, TABLES_SQL),
       markSql(MARK.adopted, "'yes'"),
       ...productSchemaSql(schema.home),
-      ...[...taken].map(([name, value]) => noteTakenSql(name, value)),
+      ...[...(taken ?? [])].map(([name, value]) => noteTakenSql(name, value)),
     ]
     await session.send(session.storable(['begin', ...statements, 'commit'].join(';\n')))
     const layers = layerStatuses(await readLedger(session))

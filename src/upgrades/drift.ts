@@ -1,6 +1,6 @@
 import type { Session } from '../database/connection/session.js'
 import type { Supervisor } from '../database/connection/supervisor.js'
-import type { ParameterValues } from '../database/executor/parameters.js'
+import { siteValues, type ParameterValues } from '../database/executor/parameters.js'
 import { MARK } from '../database/ledger/identity.js'
 import type { InstallationUpdate } from '../database/ledger/ledger-writer.js'
 import type { Ledger } from '../database/ledger/ledger.js'
@@ -13,7 +13,7 @@ import type { Difference, Snapshot } from '../model/snapshot.js'
 import { compareSchemas, ignorer, localise, objectName, type Comparison } from '../schema/compare.js'
 import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
 import { fit, type Fitted } from '../schema/fitting.js'
-import { movesBetween, type Destination } from '../schema/relocation.js'
+import { movesBetween } from '../schema/relocation.js'
 import { readExpectedSchema, survey } from '../schema/snapshot.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
 import { placedByName } from '../scripts/schema-mentions.js'
@@ -31,18 +31,14 @@ export interface DriftContext {
   home: ProductSchema
 }
 
-type Knowledge = Pick<Destination, 'own' | 'foreign' | 'mayStay'>
+type Knowledge = Pick<Parameters<typeof fit>[3], 'own' | 'foreign' | 'mayStay' | 'values' | 'drifted'>
 
-async function fitted(
-  context: DriftContext,
-  snapshot: Snapshot,
-  known: Knowledge,
-): Promise<Fitted> {
+async function fitted(context: DriftContext, snapshot: Snapshot, known: Knowledge): Promise<Fitted> {
   const { session, supervisor, ledger, home } = context
   const found = await survey(session, supervisor, { withRadix: home.schema === 'radix' })
   const both = await fit(session, snapshot, found, { ...home, ...known, readings: readingsOf(ledger) })
   const [expected, actual] = productSides(context, both.expected, both.actual)
-  return { expected, actual }
+  return { ...both, expected, actual }
 }
 
 /** The tables that the last run left, if it noted them. */
@@ -64,10 +60,11 @@ export async function compareWithExpected(
   rehearsalOf?: Version,
 ): Promise<Comparison> {
   const known = rehearsalOf
-    ? await knownFromScripts(context, snapshot, rehearsalOf)
+    ? { ...(await knownFromScripts(context, snapshot, rehearsalOf)), values: siteValues(context.ledger) }
     : { own: notedTables(context.ledger) }
-  const { expected, actual } = await fitted(context, snapshot, known)
-  return compareSchemas(expected, actual, context.ignore)
+  const { expected, actual, notCompared } = await fitted(context, snapshot, known)
+  const comparison = compareSchemas(expected, actual, context.ignore)
+  return { ...comparison, notCompared: [...notCompared, ...comparison.notCompared] }
 }
 
 export function snapshotDigest(snapshot: Snapshot): string {
@@ -134,7 +131,8 @@ export async function checkResult(
         foreign: keys(before.filter((found) => found.expected === null)),
       }
     : await knownFromScripts(context, run.expected, run.version)
-  const { expected, actual } = await fitted(context, run.expected, known)
+  const site = { ...known, values: siteValues(ledger, run.parameters), drifted: keys(before ?? []) }
+  const { expected, actual, vendors, notCompared } = await fitted(context, run.expected, site)
   const left = ledger.installation ? [] : [...movesBetween(run.expected.placement, context.home).keys()]
   const stayed = Object.keys(expected.objects).filter(
     (key) => key in actual.objects && left.some((schema) => key.startsWith(`table ${schema}.`)),
@@ -165,9 +163,9 @@ export async function checkResult(
   const isAccountable = before !== null && !ledger.installation?.unfinished && !isOwnShape
   return {
     differences: all.differences.filter(({ object }) => !isIgnored(object)),
-    notCompared: all.notCompared,
+    notCompared: [...notCompared, ...all.notCompared],
     unexplained: isAccountable ? fresh : [],
     stayed: stayed.map(objectName),
-    update: expectation(run.expected, local, expected),
+    update: expectation(run.expected, local, vendors),
   }
 }

@@ -128,7 +128,7 @@ export function checkDatabase({
     if (!expected)
       throw failed(
         'no-expected-schema',
-        `The ledger of ${database.name} has no expected schema: its last run went back with --to, or was never rehearsed.`,
+        `The ledger of ${database.name} has no expected schema: its last run went back with --to, was never rehearsed, or was a file for psql with other values than the rehearsal's.`,
         'Name the version that it is at to compare with, such as --package ZIP of that release.',
       )
     const snapshot = expected
