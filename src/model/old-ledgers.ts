@@ -121,6 +121,13 @@ export interface Table {
   columns: readonly string[]
 }
 
+/** Where one database has such a ledger. */
+export interface LedgerPlace {
+  tool: LedgerTool
+  schema: string
+  name: string
+}
+
 export function hasColumns({ columns }: Table, wanted: readonly string[]): boolean {
   return wanted.every((column) => columns.includes(column))
 }

@@ -25,6 +25,6 @@ export function creates(text: string, key: string): boolean {
   const kind = isColumn ? 'view' : kindOf(key).replace(/.* /, '')
   const name = escaped(namesOf(key).at(isColumn ? 0 : -1) ?? '')
   return pattern(
-    `\\bcreate\\s+(\\w+\\s+){0,4}${kind}\\s+(concurrently\\s+)?(if\\s+not\\s+exists\\s+)?([^\\s.(]+\\.)?"?${name}${WORD_END}`,
+    `\\bcreate\\s+(\\w+\\s+){0,4}${kind}\\s+(concurrently\\s+)?(if\\s+not\\s+exists\\s+)?([^\\s.(]+\\.)?"?${name}(?=["\\s(;])`,
   ).test(text)
 }

@@ -1,8 +1,8 @@
-import type { LedgerTool } from '../model/old-ledgers.js'
+import type { LedgerPlace, LedgerTool } from '../model/old-ledgers.js'
 import type { Snapshot } from '../model/snapshot.js'
 
 export interface Traces {
-  ledger: { tool: LedgerTool; schema: string; name: string }
+  ledger: LedgerPlace
   /** What the database holds, as `schema.name`. */
   objects: readonly string[]
   /** The schema that the product has unless a database says otherwise, and in which `expected` was rehearsed. */

@@ -2,9 +2,10 @@ import { groupBy, unique } from '../model/collections.js'
 import {
   hasColumns,
   hasNoOtherColumns,
-  LEDGER_SHAPES,
   shapeOf,
   SQITCH_TABLES,
+  statedShape,
+  type LedgerPlace,
   type Table,
 } from '../model/old-ledgers.js'
 import type { Snapshot } from '../model/snapshot.js'
@@ -12,7 +13,9 @@ import { objectName } from './compare.js'
 
 /** The ledger of the tool that came before radix is no part of the product, so it is left out of both sides. */
 
-function tablesOf({ objects }: Snapshot): Map<string, Table & { schema: string }> {
+type Placed = Table & { schema: string }
+
+function tablesOf({ objects }: Snapshot): Map<string, Placed> {
   const columns = groupBy(
     Object.keys(objects).filter((key) => key.startsWith('column ')),
     (key) => objects[key]?.of,
@@ -28,16 +31,18 @@ function tablesOf({ objects }: Snapshot): Map<string, Table & { schema: string }
   )
 }
 
-function isLedger(table: Table, { isExpected, adopted }: { isExpected: boolean; adopted?: string }): boolean {
-  if (table.name === adopted) return LEDGER_SHAPES.some(({ needs }) => hasColumns(table, needs))
+function isLedger(table: Placed, { isExpected, adopted }: { isExpected: boolean; adopted?: LedgerPlace }): boolean {
+  const stated = adopted?.name === table.name ? statedShape(table, adopted.tool) : undefined
+  // The table that a script provides in its place may be in another schema.
+  if (stated && (adopted?.schema === table.schema || hasNoOtherColumns(table, stated))) return true
   const shape = shapeOf(table)
   if (shape?.toldBy === 'neither') return !isExpected && hasNoOtherColumns(table, shape)
   return shape !== undefined && (!isExpected || shape.names.includes(table.name))
 }
 
-function ledgerKeys(expected: Snapshot, actual: Snapshot, adopted: string | undefined): Map<string, string> {
+function ledgerKeys(expected: Snapshot, actual: Snapshot, adopted: LedgerPlace | undefined): Map<string, string> {
   const sides = [tablesOf(expected), tablesOf(actual)] as const
-  const onEachSide = (key: string, holds: (table: Table) => boolean) =>
+  const onEachSide = (key: string, holds: (table: Placed) => boolean) =>
     sides.flatMap((side) => side.get(key) ?? []).every(holds)
   const found = new Map<string, string>()
   for (const [key, table] of new Map([...sides[0], ...sides[1]])) {
@@ -51,11 +56,11 @@ function ledgerKeys(expected: Snapshot, actual: Snapshot, adopted: string | unde
   return found
 }
 
-/** `adopted` is the name of the table that `db baseline` has found to be that ledger. */
+/** `adopted` is the table that `db baseline` has found to be that ledger. */
 export function withoutOldLedgers(
   expected: Snapshot,
   actual: Snapshot,
-  adopted?: string,
+  adopted?: LedgerPlace,
 ): [expected: Snapshot, actual: Snapshot] {
   const ledgers = ledgerKeys(expected, actual, adopted)
   if (ledgers.size === 0) return [expected, actual]

@@ -13,7 +13,7 @@ import { LEDGER_TOOLS, type LedgerTool } from '../model/old-ledgers.js'
 import { listOf } from '../model/wording.js'
 import { oldPosition, type OldPosition } from '../scripts/adoption/position.js'
 import { standingOf, type Standing } from '../scripts/adoption/standing.js'
-import type { Unclaimed } from '../scripts/adoption/unclaimed.js'
+import type { Unclaimed } from '../scripts/adoption/second-run.js'
 import { Effects } from '../scripts/planner/effects.js'
 import { LayerHistory } from '../scripts/planner/layer-history.js'
 import { scriptSteps, withCovered, type ScriptStep, type Step } from '../scripts/planner/plan.js'
@@ -29,6 +29,8 @@ export interface From {
 
 export interface Position extends Pick<OldPosition, 'doubts' | 'notes' | 'gap'> {
   standing: Standing
+  /** Those of the adopted scripts that radix itself has run. */
+  ran?: ScriptStep[]
   old?: ForeignLedger
   unclaimed?: Unclaimed
   /** The scripts at hand cannot build what the database has had. */
@@ -71,7 +73,7 @@ export async function positionFrom(session: Session, version: Version, from: Fro
   for (const step of own.flatMap((summary) => [summary, ...(summary.covers ?? [])])) had.add(step)
   if (own.length > 0) rest.notes.push(`radix itself has run these here, so they stay applied: ${names(own)}.`)
   const standing = standingOf(steps, (step) => had.has(step))
-  return { ...rest, standing, old, isUnbuildable: lacksOrigins && standing.isWithinSummary }
+  return { ...rest, standing, ran: own, old, isUnbuildable: lacksOrigins && standing.isWithinSummary }
 }
 
 /** The word is held against the ledger of the tool that the scripts came from, where there is just one. */
@@ -100,7 +102,7 @@ export async function positionOnWord(session: Session, version: Version, ledger:
     return {
       ...position,
       old,
-      unclaimed: error.code === 'unknown-migrations' ? { tool, versions } : undefined,
+      unclaimed: error.code === 'unknown-migrations' ? { versions } : undefined,
       doubts: [error.message.replace(' Nothing was changed.', '')],
     }
   }

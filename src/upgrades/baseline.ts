@@ -103,7 +103,7 @@ async function examine(
     return { ...verdict, home, compared: false }
   }
   const verdict = await supervised(session, { dialog, signal: new AbortController().signal }, (supervisor) =>
-    compareStanding({ session, supervisor, ledger, home, ignore, oldLedger: old?.name }, expecting, expected),
+    compareStanding({ session, supervisor, ledger, home, ignore, oldLedger: old }, expecting, expected),
   )
   return { ...verdict, home, compared: true }
 }
@@ -131,7 +131,7 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
     const position = from
       ? await positionFrom(session, source, from, fault ? undefined : ledger)
       : await positionOnWord(session, source, ledger)
-    const { standing, old, unclaimed, gap } = position
+    const { standing, ran, old, unclaimed, gap } = position
     const { adopted, arrivals } = standing
     const pending = leftToRun(source, standing)
     const sources = { given: request.parameters, settings: database.parameters, ledger, optional: true }
@@ -151,11 +151,19 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
       )
     if (warnings.length > 0) await dialog.confirm(`Adopt ${database.name} all the same?`, warnings)
 
-    const rows = adopted.map((step) => ({ ...rowFor(step, 'adopted'), durationMs: 0 }))
+    const rows = adopted.map((step) => ({
+      ...rowFor(step, ran?.includes(step) ? 'applied' : 'adopted'),
+      durationMs: 0,
+    }))
     const start = ledger.lastId > 0 ? [{ ...FRESH_START, durationMs: 0 }] : []
     const write = new LedgerWriter(ledger.lastId, source.delivery?.kit ?? null).append([...start, ...rows], arrivals)
     const opening = openingFor(source, ledger)
-    const predecessor: Predecessor | undefined = old && { table: old.name, unclaimed }
+    const predecessor: Predecessor | undefined = old && {
+      tool: old.tool,
+      schema: old.schema,
+      name: old.name,
+      unclaimed,
+    }
     const noted = {
       ...opening,
       fingerprints: {

@@ -8,6 +8,7 @@ import type { ProductSchema } from '../database/product-schema.js'
 import { readingsOf } from '../database/readings.js'
 import { sha256 } from '../model/digest.js'
 import { FORMAT, SECOND_FORMAT } from '../model/format.js'
+import type { LedgerPlace } from '../model/old-ledgers.js'
 import { schemasOf } from '../model/product-schema.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { compareSchemas, ignorer, localise, objectName, type Comparison } from '../schema/compare.js'
@@ -26,7 +27,7 @@ export interface DriftContext {
   ledger: Ledger
   ignore: readonly string[]
   /** The table that a baseline under way has found to be the old tool's ledger. */
-  oldLedger?: string
+  oldLedger?: LedgerPlace
   /** Where this database has the product. */
   home: ProductSchema
 }

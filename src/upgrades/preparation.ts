@@ -10,7 +10,7 @@ import { plan } from '../scripts/planner/planner.js'
 import { restartReasonsOf, type Version } from '../scripts/version.js'
 import { admit, versionFor } from './admission.js'
 import { ledgerFault } from './ledger-health.js'
-import { refuseWhatPredecessorRan } from './predecessor.js'
+import { predecessorOf } from './predecessor.js'
 import { readySchemas } from './schema-readiness.js'
 import type { Source } from './source.js'
 
@@ -50,6 +50,8 @@ export async function prepare(session: Session, target: Target): Promise<Prepara
   const fault = await ledgerFault(session, ledger, [...(target.ignore ?? []), ...(target.database.ignore ?? [])])
   if (fault) throw fault
   const planned = await planFor(ledger, target)
+  const predecessor = predecessorOf(ledger)
+  if (predecessor) await (await import('./second-run.js')).refuseSecondRun(session, predecessor, planned)
   const { layers, history } = planned.version
   const home = await findProductSchema(session, ledger, { database: target.database, layers, former: target.former })
   return { ...planned, home: await readySchemas(session, { ledger, home, plan: planned.plan, history }) }
@@ -66,7 +68,6 @@ export async function planFor(ledger: Ledger, { source, direction }: Target): Pr
     direction,
     customer: ledger.installation?.customer,
   })
-  refuseWhatPredecessorRan(ledger, planned)
   const resumption = await resumePoints(ledger, planned, version.history)
   // An installation that was interrupted has no users yet, however many releases it has passed.
   const isInUse = ledger.installation !== undefined && !ledger.installation.installing

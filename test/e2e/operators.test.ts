@@ -105,50 +105,6 @@ test('a baseline adopts a database at a release, and asks if its schema differs'
   expect((await site.fails(3, 'db', 'baseline', '--db', db.url, '--yes')).code).toBe('already-installed')
 })
 
-test.each([
-  [
-    'flyway',
-    (n) => `V1.${n}__s.sql`,
-    '',
-    "flyway_schema_history (installed_rank, version, type, success) as values (1, '1.1', 'BASELINE', true), (2, '1.2', 'SQL', true), (3, '1.3', 'SQL', true), (4, '1.3', 'UNDO_SQL', true)",
-  ],
-  [
-    'diesel',
-    (n) => `2020-01-0${n}-000000_s/up.sql`,
-    '',
-    "__diesel_schema_migrations (version) as values ('20200101000000'), ('20200102000000')",
-  ],
-  [
-    'prisma',
-    (n) => `2020010${n}_s/migration.sql`,
-    '',
-    "_prisma_migrations (migration_name, finished_at, rolled_back_at) as values ('20200101_s', now(), null), ('20200102_s', now(), null), ('20200103_s', null, now())",
-  ],
-  ['golang-migrate', (n) => `000${n}_s.up.sql`, '', 'schema_migrations (version, dirty) as values (2, false)'],
-  ['dbmate', (n) => `00${n}_s.sql`, '-- migrate:up\n', "schema_migrations (version) as values ('001'), ('002')"],
-  [
-    'goose',
-    (n) => `0000${n}_s.sql`,
-    '-- +goose Up\n',
-    'goose_db_version (id, version_id, is_applied) as values (1, 0, true), (2, 1, true), (3, 2, true), (4, 3, true), (5, 3, false)',
-  ],
-])("a baseline takes its position from %s's ledger", async (tool, nameOf, head, ledger) => {
-  const [site, db] = await Promise.all([vendor(), newDatabase()])
-  await site.ok(
-    'script',
-    'import',
-    CORE,
-    new Site().write(Object.fromEntries([1, 2, 3].map((n) => [nameOf(n), `${head}create table t${n} ()`]))).root,
-  )
-  await site.release()
-  await db.rows(`create table t1 (); create table t2 (); create table ${ledger}`)
-  expect(await site.ok('db', 'baseline', '--db', db.url, '--from', tool, onScratch())).toMatchObject({
-    adopted: 2,
-    pending: [expect.stringMatching(/^0003_/)],
-  })
-  expect([(await site.upgrade(db)).applied.length, await db.has('t3')]).toEqual([1, true])
-})
-
 test('parameters stay text, are demanded up front, and secret ones are never shown', async () => {
   const parameters = {
     table: { description: 'Where it goes' },

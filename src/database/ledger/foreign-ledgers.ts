@@ -3,6 +3,7 @@ import {
   LEDGER_SHAPES,
   shapeOf,
   statedShape,
+  type LedgerPlace,
   type LedgerShape,
   type LedgerTool,
   type Table,
@@ -50,6 +51,16 @@ export async function foreignLedgers(session: Session, tool: LedgerTool): Promis
     const shape = shapeOf(table)
     return shape?.tools.includes(tool) ? { ...table, tool, shape } : []
   })
+}
+
+/** Undefined once it has been dropped. */
+export async function ledgerAt(
+  session: Session,
+  { tool, schema, name }: LedgerPlace,
+): Promise<ForeignLedger | undefined> {
+  const table = (await tablesIn(session)).find((own) => own.schema === schema && own.name === name)
+  const shape = table && statedShape(table, tool)
+  return shape && { ...table, tool, shape }
 }
 
 async function namedLedgers(session: Session, tool: LedgerTool, given: string): Promise<ForeignLedger[]> {

@@ -61,7 +61,8 @@ function pair(migrations: readonly Migration[], entries: readonly Entry[]): Map<
   return found
 }
 
-function refuseTwins({ tool, migrations, had }: Matching): void {
+/** One ledger cannot say which of two layers a version belongs to. */
+export function refuseTwins({ tool, migrations, had }: Matching): void {
   const versioned = migrations.filter(({ needsEntry }) => !needsEntry)
   for (const twins of groupBy(versioned, ({ project = '', version }) => `${project}:${version}`).values()) {
     const one = twins.find((own) => had.has(own))
@@ -86,7 +87,5 @@ export function match(tool: LedgerTool, history: OldHistory, candidates: readonl
       ? index < first
       : !isGuess && isCovered(tool, history, version) && !history.undone?.includes(version),
   )
-  const matching = { tool, history, migrations, entries, matched, had: new Set([...matched.keys(), ...implied]) }
-  refuseTwins(matching)
-  return matching
+  return { tool, history, migrations, entries, matched, had: new Set([...matched.keys(), ...implied]) }
 }

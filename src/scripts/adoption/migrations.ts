@@ -11,7 +11,7 @@ export interface Migration {
   version: string
   steps: ScriptStep[]
   layer: string
-  /** Of its first script. */
+  /** Of its first script, apart from one that only provides the tool's table. */
   name: string
   /** As the tool computes it. */
   checksum?: string
@@ -61,7 +61,7 @@ function imported(tool: LedgerTool, steps: readonly ScriptStep[]): Migration[] {
     )
   }
   return [...groups.values()].flatMap(apart).flatMap((own) => {
-    const main = own.find(({ script }) => script.origin?.checksum !== undefined) ?? own[0]
+    const main = own.find(({ name }) => !name.endsWith('.ledger.sql')) ?? own[0]
     if (!main?.script.origin) return []
     const { version, checksum, sumsUp } = main.script.origin
     const project = tool === 'sqitch' ? checksum?.slice(0, checksum.lastIndexOf(':')) : undefined

@@ -3,13 +3,13 @@ import { refused, type RadixError } from '../../model/errors.js'
 import type { LedgerTool } from '../../model/old-ledgers.js'
 import type { ScriptStep } from '../planner/plan.js'
 import { compareVersions } from '../tool-versions.js'
-import { match } from './matching.js'
+import { match, refuseTwins } from './matching.js'
 import { migrationsIn, versionIn } from './migrations.js'
 import type { OldHistory } from './old-history.js'
 import { remarksOn } from './remarks.js'
 import { explainStrays } from './strays.js'
 import { gapBefore } from './summary.js'
-import type { Unclaimed } from './unclaimed.js'
+import type { Unclaimed } from './second-run.js'
 
 export interface PositionRequest {
   tool: LedgerTool
@@ -63,6 +63,7 @@ export function oldPosition(request: PositionRequest): OldPosition {
     history,
     all.filter(({ sumsUp }) => !sumsUp),
   )
+  refuseTwins(matching)
   const { entries, matched, had } = matching
 
   const reached = [history.upTo, ...entries.map(({ version }) => version)]
@@ -83,7 +84,6 @@ export function oldPosition(request: PositionRequest): OldPosition {
     had: new Set([...[...summaries, ...had].flatMap((own) => own.steps), ...currentRepeatables(request)]),
     known: new Set([...summaries, ...matching.migrations].flatMap((own) => own.steps)),
     unclaimed: {
-      tool,
       versions: unclaimed.map(({ version }) => version),
       // golang-migrate's number says nothing of a script that is merged beneath it later.
       ...(tool === 'flyway' && { upTo: history.upTo, undone: history.undone }),
