@@ -14,6 +14,7 @@ import { draftRelease, lineOf, type Draft } from '../project/draft.js'
 import { NewObjects } from '../scripts/new-objects.js'
 import { loadParser } from '../scripts/parser.js'
 import { canonicalContent } from '../scripts/script-text.js'
+import { changedRepeatables } from '../scripts/planner/repeatables.js'
 import { ruleFindings, workingDeliveryFindings } from './delivery-findings.js'
 import { importFindings } from './import-findings.js'
 import {
@@ -36,21 +37,24 @@ const SHALLOW: RawFinding = {
     'This clone is shallow, so released scripts may count as new, and changes to them go unseen. Run "radix sync" first.',
 }
 
+/** The files of the upgrade scripts that are new, and of the repeatable ones whose text is. */
+function newScriptsOf({ packages, history }: Draft): string[] {
+  return packages.flatMap((own) => [
+    ...own.transition.map(({ name }) => `layers/${own.layer}/db/upgrade/${name}`),
+    ...changedRepeatables(own, history.packages).map(({ name }) => `layers/${own.layer}/db/repeatable/${name}`),
+  ])
+}
+
 function isNewIn(draft: Draft) {
-  const names = new Set(
-    draft.packages.flatMap(({ layer, transition }) => transition.map(({ name }) => `${layer}/${name}`)),
-  )
-  return (layer: string, name: string) => names.has(`${layer}/${name}`)
+  const paths = new Set(newScriptsOf(draft))
+  return (path: string) => paths.has(path)
 }
 
 /** The team's own check. Lines of the form `FILE:LINE: [LEVEL:] MESSAGE` become findings, and so does a failure without any. */
 async function customFindings(project: Project, command: string, draft: Draft): Promise<RawFinding[]> {
-  const scripts = draft.packages.flatMap(({ layer, transition }) =>
-    transition.map(({ name }) => `layers/${layer}/db/upgrade/${name}`),
-  )
   const { ok, ending, output } = await runShell(command, {
     cwd: project.root,
-    env: { RADIX_NEW_SCRIPTS: scripts.join('\n') },
+    env: { RADIX_NEW_SCRIPTS: newScriptsOf(draft).join('\n') },
   })
   const findings = output.flatMap((text): RawFinding[] => {
     const [, file, line, level, message = ''] =

@@ -1,6 +1,6 @@
 import { RadixError } from '../model/errors.js'
 import type { TreeFile } from '../project/file-tree.js'
-import { fileName, type Product } from '../project/product.js'
+import type { Product } from '../project/product.js'
 import type { ScriptFile } from '../scripts/analyse.js'
 import { declaredParameters, scriptFile } from '../project/draft.js'
 import { readImportRecord } from '../project/import-record.js'
@@ -48,7 +48,7 @@ export async function lintFile(file: ScriptFile, context: LintContext): Promise<
  */
 export async function scriptFindings(
   product: Product,
-  isNew: (layer: string, name: string) => boolean,
+  isNew: (path: string) => boolean,
   options: { withImported: boolean },
 ): Promise<RawFinding[]> {
   const findings: RawFinding[] = []
@@ -56,10 +56,9 @@ export async function scriptFindings(
   for (const layer of product.layers.filter(({ vendor }) => !vendor)) {
     const imported = options.withImported ? {} : (await readImportRecord(layer)).scripts
     const isWritten = (file: TreeFile) => !Object.hasOwn(imported, file.path.slice(`${layer.uri}/db/`.length))
-    const { pre, upgrade, post } = layer.scripts
-    for (const file of [...pre, ...upgrade.filter((script) => isNew(layer.uri, fileName(script))), ...post].filter(
-      isWritten,
-    )) {
+    const { pre, upgrade, repeatable, post } = layer.scripts
+    const fresh = [...upgrade, ...repeatable].filter(({ path }) => isNew(`layers/${path}`))
+    for (const file of [...pre, ...fresh, ...post].filter(isWritten)) {
       findings.push(
         ...(await lintFile(scriptFile(file), {
           parse: await loadParser(),

@@ -3,6 +3,7 @@ import { sha256 } from '../model/digest.js'
 import { failed, refused, usage } from '../model/errors.js'
 import { corrected, failureOf, fixesFor, withFormat } from '../model/fixes.js'
 import { SECOND_FORMAT } from '../model/format.js'
+import { compareReleases } from '../model/release-number.js'
 import { accepts, indexFiles, type Content, type Fix, type HalfRun, type Script } from '../model/script-package.js'
 import { count } from '../model/wording.js'
 import { Catalog, Change } from '../project/catalog.js'
@@ -70,6 +71,21 @@ async function halfRunWarnings(fix: Fix, failedText: Script, statements: number,
   ]
 }
 
+/** A fix stands for its text in every release. With an earlier one's, the release that changed it would change nothing. */
+async function assertNewText(catalog: Catalog, problem: OwnProblem, script: Script): Promise<void> {
+  const earlier = (await readIndex(catalog, problem.layer)).packages.findLast(
+    ({ to, repeatable = [] }) =>
+      repeatable.some(({ name, checksum }) => name === script.name && checksum === script.checksum) &&
+      compareReleases(to, problem.to) < 0,
+  )
+  if (earlier)
+    throw refused(
+      'unchanged-script',
+      `That is the text which ${script.name} had in ${earlier.to}, so it would not run again after the transition to ${problem.to}.`,
+      'Add a comment to the file, so that its text differs.',
+    )
+}
+
 function partsOf(fix: Pick<Fix, 'script' | 'repair' | 'downgrade' | 'halfRun' | 'forAll'>): string {
   const { script, repair, downgrade, halfRun, forAll } = fix
   return JSON.stringify([script.checksum, repair?.checksum, downgrade?.checksum, halfRun, forAll === true])
@@ -118,6 +134,8 @@ export async function stageFix(
       `${problem.script} is a ${problem.phase} script, which has no downgrade.`,
       'Leave --downgrade out.',
     )
+  if (problem.phase === 'repeatable' && script.checksum !== current.checksum)
+    await assertNewText(catalog, problem, script)
   const isUnchanged = [problem.checksum, current.checksum].includes(script.checksum)
   const made = {
     layer: layer.uri,
@@ -136,7 +154,7 @@ export async function stageFix(
   )?.script
   const half = log.halfApplied.find((own) => own.layer === problem.layer && own.script === problem.script)
   const warnings =
-    failedText && problem.phase !== 'repair'
+    failedText && problem.phase !== 'repair' && (problem.phase !== 'repeatable' || fix.repair || halfRun)
       ? await halfRunWarnings(fix, failedText, half?.statements ?? 0, history)
       : []
   if ('vendor' in layer && layer.vendor)

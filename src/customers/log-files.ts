@@ -3,6 +3,7 @@ import path from 'node:path'
 import { filesBelow, requireFile } from '../machine/disk.js'
 import { parseJson, validate } from '../machine/json.js'
 import { failed } from '../model/errors.js'
+import { NEWEST_FORMAT } from '../model/format.js'
 import { upgradeLogSchema, type UpgradeLog } from '../model/upgrade-log.js'
 import { clip } from '../model/wording.js'
 
@@ -21,7 +22,7 @@ export function readLogFile(file: string): UpgradeLog {
       `${file} has ${Math.round(size / 2 ** 20)} MiB, and a log has at most ${LARGEST_LOG / 2 ** 20}.`,
       RESEND,
     )
-  const document = parseJson(fs.readFileSync(file), file, RESEND)
+  const document = parseJson(fs.readFileSync(file), file, RESEND, NEWEST_FORMAT)
   if ((document as { kind?: unknown } | null)?.kind !== 'radix-log')
     throw failed('not-a-log', `${file} is not a radix upgrade log.`, RESEND)
   // One item at a time, so that a list of many faults stops at its first.

@@ -62,6 +62,9 @@ function stepsOf(entries: readonly LogEntry[], texts: Texts, target: Version): S
       const script = texts.get(checksum ?? '')?.script
       if (!script) return `it has had a ${name} that is not known here`
       if (outcome === 'adopted' && phase === 'downgrade') return `${name} was undone there by hand`
+      // A script that was adopted runs here, and then does the work of those that it sums up.
+      const cover = phase === 'transition' && script.coveredBy
+      if (cover && scriptSteps({ steps }).some((step) => step.layer === layer && step.name === cover)) continue
       steps.push({ kind: 'script', ...place, phase, name, script })
     }
   }
@@ -128,7 +131,9 @@ function hasOneWay({ history }: Version): boolean {
   return history.packages.every(
     (own) =>
       own.kind === 'release' &&
-      [own.pre, own.transition, own.post].every((scripts) => scripts.every(({ fixes }) => !fixes)),
+      [own.pre, own.transition, own.repeatable ?? [], own.post].every((scripts) =>
+        scripts.every(({ fixes }) => !fixes),
+      ),
   )
 }
 

@@ -2,6 +2,7 @@ import { present } from './collections.js'
 import { FORMAT, THIRD_FORMAT } from './format.js'
 import type { LayerVersion } from './layer.js'
 import { packageFiles, type Script, type ScriptPackage } from './script-package.js'
+import type { Phase } from './upgrade-log.js'
 
 /** What needs format 3, each as a reason that a person can read. */
 
@@ -28,6 +29,11 @@ export function packageFeatures(scriptPackage: ScriptPackage): string[] {
     ...(scriptPackage.repeatable ? ['there are repeatable scripts'] : []),
     ...scriptFeatures(packageFiles(scriptPackage).map(({ script }) => script)),
   ]
+}
+
+/** An older radix does not know the phase of such a row. */
+export function logFormat(entries: readonly { phase: Phase }[]): number {
+  return entries.some(({ phase }) => phase === 'repeatable') ? THIRD_FORMAT : FORMAT
 }
 
 export function formatFor(features: readonly string[], otherwise = FORMAT): number {

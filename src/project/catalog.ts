@@ -42,7 +42,9 @@ export class Folder {
     const hint = 'Find the commit that broke it with "git log radix/catalog", and revert that commit.'
     const file = this.path + relative
     const newest =
-      /^(Archive\/)?(Scripts\/|Config\/|Releases\/[^/]+\/release\.json|DistributionKits\/.*\/kit\.json)/.test(file)
+      /^(Archive\/)?(Scripts\/|Config\/|Releases\/[^/]+\/release\.json|DistributionKits\/.*\/kit\.json|Customers\/[^/]+\/Logs\/)/.test(
+        file,
+      )
         ? NEWEST_FORMAT
         : FORMAT
     return parseJson(await this.objects.read(entry.id), `The catalog's ${file}`, hint, newest) as T

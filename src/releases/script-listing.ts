@@ -31,8 +31,8 @@ function summarisePackage(document: ScriptPackage | DerivedPackage, archived = f
       description: `${document.kind === 'downgrade' ? 'undoes' : 'replays'} ${document.refersTo.join(', ')}`,
       scripts: [],
     }
-  const scripts = (['pre', 'transition', 'post'] as const).flatMap((phase) =>
-    document[phase].map(({ name }) => (phase === 'transition' ? name : `${phase}/${name}`)),
+  const scripts = (['pre', 'transition', 'repeatable', 'post'] as const).flatMap((phase) =>
+    (document[phase] ?? []).map(({ name }) => (phase === 'transition' ? name : `${phase}/${name}`)),
   )
   return { ...summary, description: document.description ?? '', scripts }
 }

@@ -1,11 +1,12 @@
 import { unique } from '../model/collections.js'
 import { RadixError } from '../model/errors.js'
 import { compareReleases, NOTHING, WORKING } from '../model/release-number.js'
+import type { Script } from '../model/script-package.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { compareFiles, type KitFile } from '../packages/layout.js'
 import { compareSchemas, objectName } from '../schema/compare.js'
 import { LayerHistory } from '../scripts/planner/layer-history.js'
-import { rowFor, scriptSteps, type LayerState, type PlanRequest } from '../scripts/planner/plan.js'
+import { rowFor, scriptSteps, type LayerState, type PlanRequest, type ScriptStep } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
 import { restartReasonsOf, type Version } from '../scripts/version.js'
 
@@ -36,8 +37,10 @@ function stateAt({ layers, history }: Side): PlanRequest['installed'] {
       const unreleased = history.packages.find(({ layer, to }) => layer === uri && to === WORKING)
       if (!unreleased) return [uri, { release }]
       const scripts = [...new LayerHistory(uri, history.packages).scriptsOf(WORKING).values()]
-      const place = { layer: uri, from: unreleased.from, to: WORKING, phase: 'transition' as const }
-      const rows = scripts.map((script) => rowFor({ kind: 'script', ...place, name: script.name, script }, 'applied'))
+      const place = { kind: 'script' as const, layer: uri, from: unreleased.from, to: WORKING }
+      const ran = (phase: ScriptStep['phase']) => (script: Script) =>
+        rowFor({ ...place, phase, name: script.name, script }, 'applied')
+      const rows = [...scripts.map(ran('transition')), ...(unreleased.repeatable ?? []).map(ran('repeatable'))]
       return [uri, { release: unreleased.from, rows }]
     }),
   )

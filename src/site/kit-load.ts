@@ -97,8 +97,10 @@ async function fileEdits(project: Project, pack: ValidPackage, base: ReceivedRec
 
 /** A package may gain downgrades and a description later; the scripts that it runs change only if its release gave way. */
 async function recordScripts(catalog: Catalog, change: Change, pack: ValidPackage): Promise<string[]> {
-  const runs = ({ pre, transition, post }: ScriptPackage) =>
-    JSON.stringify([pre, transition, post].map((scripts) => scripts.map(({ name, checksum }) => [name, checksum])))
+  const runs = ({ pre, transition, repeatable = [], post }: ScriptPackage) =>
+    JSON.stringify(
+      [pre, transition, repeatable, post].map((scripts) => scripts.map(({ name, checksum }) => [name, checksum])),
+    )
   const downgrades = ({ transition }: ScriptPackage) => transition.filter(({ downgrade }) => downgrade).length
   const recorded: string[] = []
   for (const [layer, { packages, fixes }] of pack.indexes) {

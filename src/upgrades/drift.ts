@@ -121,7 +121,13 @@ export interface SchemaResult extends Comparison {
 /** Compares a database with the schema that its new version should have, and works out what the ledger is to expect from now on. */
 export async function checkResult(
   context: DriftContext,
-  run: { expected: Snapshot; version: Version; parameters: ParameterValues; before: Difference[] | null },
+  run: {
+    expected: Snapshot
+    version: Version
+    parameters: ParameterValues
+    before: Difference[] | null
+    hasLeftovers?: boolean
+  },
 ): Promise<SchemaResult> {
   const { ledger, ignore } = context
   const { before } = run
@@ -165,7 +171,7 @@ export async function checkResult(
   return {
     differences: all.differences.filter(({ object }) => !isIgnored(object)),
     notCompared: [...notCompared, ...all.notCompared],
-    unexplained: isAccountable ? fresh : [],
+    unexplained: isAccountable ? fresh.filter((found) => found.expected !== null || !run.hasLeftovers) : [],
     stayed: stayed.map(objectName),
     update: expectation(run.expected, local, vendors),
   }

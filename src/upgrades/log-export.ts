@@ -7,8 +7,8 @@ import type { Dialog } from '../model/dialog.js'
 import { sha256 } from '../model/digest.js'
 import { failed, must } from '../model/errors.js'
 import type { Environment } from '../model/fields.js'
-import { FORMAT } from '../model/format.js'
 import { harmlessError } from '../model/harmless-error.js'
+import { logFormat } from '../model/third-format.js'
 import type { LogEntry, UpgradeLog } from '../model/upgrade-log.js'
 import { concealed } from '../schema/concealment.js'
 import { readExpectedSchema } from '../schema/snapshot.js'
@@ -64,7 +64,7 @@ function logHead(session: Session, ledger: Ledger, stated?: Environment) {
   const layers = layerStatuses(ledger).map(({ uri, release, target }) => ({ uri, release, target }))
   const halfApplied = ledger.progress.map(({ layer, script, statements }) => ({ layer, script, statements }))
   return {
-    ...{ format: FORMAT, kind: 'radix-log' as const, database, customer, product, kit, targetKit, unfinished, layers },
+    ...{ kind: 'radix-log' as const, database, customer, product, kit, targetKit, unfinished, layers },
     halfApplied,
   }
 }
@@ -87,7 +87,8 @@ export async function exportLog(session: Session, options: LogExportOptions): Pr
     (await session.rows<{ now: string }>(`select ${isoTime('clock_timestamp()')} as now`))[0],
     'time',
   )
-  const log = { ...head, exportedAt: now, masked, entries: await readLogEntries(session, { masked }) }
+  const entries = await readLogEntries(session, { masked })
+  const log = { format: logFormat(entries), ...head, exportedAt: now, masked, entries }
   // Halfway between two releases there is no expected schema, so the drift is what was found when the run began.
   if (head.unfinished) return { ...log, drift: ledger.installation?.accepted_drift?.map(concealed) ?? null }
   const expected = await readExpectedSchema(session)

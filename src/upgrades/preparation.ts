@@ -4,6 +4,7 @@ import type { Session } from '../database/connection/session.js'
 import { resumePoints } from '../database/executor/resume.js'
 import { layerStatuses, readLedger, type Ledger } from '../database/ledger/ledger.js'
 import { findProductSchema, type ProductSchema } from '../database/product-schema.js'
+import { present, unique } from '../model/collections.js'
 import { listOf } from '../model/wording.js'
 import { scriptSteps, type Plan, type PlanRequest } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
@@ -38,10 +39,14 @@ export interface Target {
 
 /** Every one of them is named, however many there are. */
 function undoWarning(planned: Plan): string[] {
-  const names = scriptSteps(planned).flatMap(({ undoes, name }) => (undoes ? name : []))
-  return names.length === 0
-    ? []
-    : [`A downgrade can lose data. This plan runs the downgrade scripts ${listOf(names, Infinity)}.`]
+  const undoing = scriptSteps(planned).filter(({ undoes }) => undoes)
+  const scripts = undoing.flatMap(({ phase, name }) => (phase === 'repeatable' ? [] : name))
+  const texts = unique(undoing.flatMap(({ phase, name }) => (phase === 'repeatable' ? name : [])))
+  return [
+    scripts.length > 0 &&
+      `A downgrade can lose data. This plan runs the downgrade scripts ${listOf(scripts, Infinity)}.`,
+    texts.length > 0 && `This plan brings back the earlier text of the repeatable scripts ${listOf(texts, Infinity)}.`,
+  ].filter(present)
 }
 
 /** Reads the ledger and plans. Changes nothing. */

@@ -6,7 +6,8 @@ import type { ScriptFailure } from '../database/executor/failure.js'
 import { writeAtomically } from '../machine/disk.js'
 import { machineUser } from '../machine/user.js'
 import { unattended } from '../model/dialog.js'
-import { FORMAT, toJsonText } from '../model/format.js'
+import { toJsonText } from '../model/format.js'
+import { logFormat } from '../model/third-format.js'
 import type { UpgradeLog } from '../model/upgrade-log.js'
 import { exportLog, placeDigest } from './log-export.js'
 import type { Source } from './source.js'
@@ -27,7 +28,7 @@ function logFromMemory({ failure, source, session, installation }: Incident): Up
   const startedAt = new Date(Date.now() - durationMs).toISOString()
   return {
     ...{
-      format: FORMAT,
+      format: logFormat([row]),
       kind: 'radix-log',
       exportedAt: new Date().toISOString(),
       masked: true,

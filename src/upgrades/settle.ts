@@ -64,6 +64,19 @@ function onHalfApplied(ledger: Ledger, as: Settlement, database: Database): Word
   return { row, meaning, forgotten: [], update: progressSql({ ...progress, settled: as }) }
 }
 
+/** "done" is said of the text that was tried last. */
+function onRepeatable(last: Word['row'], as: 'done' | 'not-done', forgotten: Progress[]): Word {
+  const { layer, from, to, phase, script } = last
+  const row = { layer, from, to, phase, script, checksum: forgotten[0]?.checksum ?? last.checksum }
+  return as === 'done'
+    ? {
+        row: { ...row, outcome: 'adopted' },
+        meaning: `${script} counts as applied, and is not run until its text changes.`,
+        forgotten,
+      }
+    : { row: { ...row, outcome: 'settled' }, meaning: `${script} runs again with the next upgrade.`, forgotten }
+}
+
 function onWholeScript(ledger: Ledger, { as, script = '', layer }: SettleRequest, database: Database): Word {
   if (as !== 'done' && as !== 'not-done')
     throw usage(
@@ -81,6 +94,8 @@ function onWholeScript(ledger: Ledger, { as, script = '', layer }: SettleRequest
   if (found.length > 1)
     throw usage('ambiguous-script', `${script} is in ${listOf(found.map((row) => row.layer))}.`, 'Pass --layer URI.')
   const { from, to, checksum } = last
+  const own = ledger.progress.filter((progress) => progress.layer === last.layer && progress.script === script)
+  if (last.phase === 'repeatable') return onRepeatable({ ...last, script }, as, own)
   const hasFailed = last.outcome !== 'applied' && last.outcome !== 'adopted'
   // Of a downgrade that failed, "done" says that its work was done by hand.
   const phase = as === 'not-done' ? 'downgrade' : last.phase === 'downgrade' && !hasFailed ? 'transition' : last.phase
@@ -89,7 +104,6 @@ function onWholeScript(ledger: Ledger, { as, script = '', layer }: SettleRequest
     phase === 'downgrade'
       ? `${script} counts as undone, and runs again wherever a release has it.`
       : `${script} counts as applied, and is not run.`
-  const own = ledger.progress.filter((progress) => progress.layer === last.layer && progress.script === script)
   return {
     row: { layer: last.layer, from, to, phase, script, checksum: ran?.checksum ?? checksum, outcome: 'adopted' },
     meaning,

@@ -172,7 +172,9 @@ async function run(
 
   let schema: SchemaResult | undefined
   const closing = async () => {
-    schema = expected && (await checkResult(context, { expected, version, parameters, before }))
+    schema =
+      expected &&
+      (await checkResult(context, { expected, version, parameters, before, hasLeftovers: plan.hasLeftovers }))
     return closingFor(source, plan, schema?.update)
   }
   const ledgerId = newLedgerId()

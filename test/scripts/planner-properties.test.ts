@@ -45,6 +45,7 @@ function world({ layers: drawn, offshoots, dice }) {
         scriptPackage(uri, `${isFirst ? 0 : from}-${to}`, {
           run: scriptsOf(uri),
           pre: ['pre'],
+          repeat: ['r1', 'r2'].flatMap((name) => (roll(6) === 0 ? [] : `${name}@${roll(3)}`)),
           post: ['post'],
           bases: each(to),
           basesBefore: isFirst ? each(from) : undefined,
@@ -123,13 +124,13 @@ test('rule 1: a jump runs exactly what the single steps would have run', () => {
   })
 })
 
-test('rule 2: a transition, and its downgrade, runs with each base at the release that it was built against', () => {
+test('rule 2: a transition, its downgrade and a repeatable script run with each base at the release that they were built against', () => {
   holds(
     ofUpgrade(({ packages, installed, steps }) => {
       for (const [index, step] of steps.entries()) {
-        if (step.phase !== 'transition' && step.phase !== 'downgrade') continue
+        if (!['transition', 'repeatable', 'downgrade'].includes(step.phase)) continue
         const { bases } = packages.find(
-          ({ layer, to }) => layer === step.layer && to === (step.phase === 'transition' ? step.to : step.from),
+          ({ layer, to }) => layer === step.layer && to === (step.phase === 'downgrade' ? step.from : step.to),
         )
         const states = after(installed, steps.slice(0, index))
         expect(Object.fromEntries(Object.keys(bases).map((uri) => [uri, states.get(uri).release]))).toEqual(bases)
@@ -138,7 +139,7 @@ test('rule 2: a transition, and its downgrade, runs with each base at the releas
   )
 })
 
-test('rule 3: pre scripts run before any base starts moving, and post scripts right after the transition', () => {
+test('rule 3: pre scripts run before any base starts moving, and repeatable and post scripts right after the transition', () => {
   holds(
     ofUpgrade(({ layers, steps }) => {
       for (const [index, step] of steps.entries()) {
@@ -154,7 +155,9 @@ test('rule 3: pre scripts run before any base starts moving, and post scripts ri
               ),
           ).toEqual([])
         if (step.phase === 'transition')
-          expect(ofPackage(steps[index + 1]) && ['transition', 'post'].includes(steps[index + 1].phase)).toBe(true)
+          expect(
+            ofPackage(steps[index + 1]) && ['transition', 'repeatable', 'post'].includes(steps[index + 1].phase),
+          ).toBe(true)
       }
     }),
   )
@@ -206,6 +209,74 @@ test("a downgrade leaves exactly the earlier release's scripts, or is refused", 
     const back = () => go(installedAt(to), from, 'downgrade')
     if (irreversible(made, to, from).length > 0) expect(back).toThrow('no downgrade script')
     else expect(inEffect(after(installedAt(to), back().steps))).toEqual(ids(scriptsAt(from)))
+  })
+})
+
+const textsOf = (steps) =>
+  steps
+    .filter(({ kind }) => kind === 'script')
+    .map(({ layer, phase, script }) => `${layer} ${phase} ${script.checksum}`)
+
+/** Runs a claim on the downgrade between the world's two releases, where there is one. */
+const ofDowngrade = (claim) => (made) => {
+  fc.pre(
+    made.from !== '0' && made.line(made.to).includes(made.from) && irreversible(made, made.to, made.from).length === 0,
+  )
+  const installed = made.installedAt(made.to)
+  claim({ ...made, installed, steps: made.go(installed, made.from, 'downgrade').steps })
+}
+
+test('a downgrade over several releases runs what its single steps would, and goes on after an interruption', () => {
+  holds(
+    ofDowngrade(({ go, line, from, to, installed, steps, roll }) => {
+      let states = installed
+      const singles = line(to)
+        .slice(line(from).length - 1, -1)
+        .reverse()
+        .flatMap((release) => {
+          const single = go(states, release, 'downgrade')
+          states = after(states, single.steps)
+          return textsOf(single.steps)
+        })
+      // Layers that do not depend on each other may take their turns in another order.
+      for (const [uri] of installed) {
+        const own = (texts) => texts.filter((text) => text.startsWith(`${uri} `))
+        expect(own(textsOf(steps))).toEqual(own(singles))
+      }
+      const cut = Math.floor((steps.length * roll(12)) / 11)
+      expect(textsOf(go(after(installed, steps.slice(0, cut)), from, 'downgrade').steps)).toEqual(
+        textsOf(steps.slice(cut)),
+      )
+    }),
+  )
+})
+
+test("wherever runs are cut off and targets change, the last run leaves the target's repeatable scripts in effect", () => {
+  holds(({ packages, go, installedAt, line, from, to, roll }) => {
+    const reversible = (release) =>
+      packages.every(
+        ({ to, transition }) =>
+          to === '1' || !line(release).includes(to) || transition.every(({ downgrade }) => downgrade),
+      )
+    const targets = [...new Set([...line(from), ...line(to)])].filter(reversible)
+    let states = installedAt('1')
+    for (let round = 0; round < 4; round++) {
+      const target = targets[roll(12) % targets.length]
+      const isBack = [...states.values()].some(({ release }) => compareReleases(release, target) > 0)
+      let steps
+      try {
+        steps = go(states, target, isBack ? 'downgrade' : 'upgrade').steps
+      } catch (error) {
+        if (error.code === 'not-a-downgrade' || error.code === 'layers-disagree') continue
+        throw error
+      }
+      const done = after(states, steps)
+      for (const { layer, repeatable } of packages.filter((own) => own.to === target))
+        for (const { name, checksum } of repeatable)
+          expect(done.get(layer).rows.findLast(({ script }) => script === name).checksum).toBe(checksum)
+      expect(spell(go(done, target, isBack ? 'downgrade' : 'upgrade'))).toEqual([])
+      states = after(states, steps.slice(0, Math.floor((steps.length * roll(12)) / 8)))
+    }
   })
 })
 

@@ -11,7 +11,7 @@ export function script(spelled) {
   }
 }
 
-export function scriptPackage(layer, ends, { run = [], pre = [], post = [], ...rest } = {}) {
+export function scriptPackage(layer, ends, { run = [], pre = [], post = [], repeat, ...rest } = {}) {
   const [from, to] = ends.split('-')
   return {
     format: 1,
@@ -22,6 +22,7 @@ export function scriptPackage(layer, ends, { run = [], pre = [], post = [], ...r
     bases: {},
     pre: pre.map(script),
     transition: run.map(script),
+    ...(repeat && { repeatable: repeat.map(script) }),
     post: post.map(script),
     checks: [],
     ...rest,

@@ -6,6 +6,7 @@ import { rehearserUnlessSkipped } from '../../cli/rehearsal-options.js'
 import { count } from '../../model/wording.js'
 import { releaseCreated } from '../../notifications/events.js'
 import { createRelease } from '../../releases/create.js'
+import { changedRepeatables } from '../../scripts/planner/repeatables.js'
 
 export default class ReleaseCreate extends RadixCommand<typeof ReleaseCreate> {
   static override summary = 'Release the committed head of the current branch'
@@ -31,14 +32,17 @@ export default class ReleaseCreate extends RadixCommand<typeof ReleaseCreate> {
     })
     await announce(this, async () => [await releaseCreated(await this.catalog(), release)])
     const scripts = (uri: string) => draft.packages.find(({ layer }) => layer === uri)?.transition.length
+    const repeatables = (uri: string) =>
+      draft.packages.flatMap((own) => (own.layer === uri ? changedRepeatables(own, draft.history.packages) : [])).length
     const layers = release.layers.map(({ uri, release: number }) => ({
       uri,
       release: number,
       newScripts: scripts(uri) ?? 0,
+      changedRepeatables: repeatables(uri) || undefined,
     }))
     const lines = layers.map(
-      ({ uri, release: number, newScripts }) =>
-        `  ${uri} ${number}${scripts(uri) === undefined ? " (the vendor's)" : `, ${count(newScripts, 'new script')}`}`,
+      ({ uri, release: number, newScripts, changedRepeatables: changed = 0 }) =>
+        `  ${uri} ${number}${scripts(uri) === undefined ? " (the vendor's)" : `, ${count(newScripts, 'new script')}`}${changed > 0 ? `, ${count(changed, 'new or changed repeatable script')}` : ''}`,
     )
     const { number, previous, branch, commit } = release
     return {

@@ -62,6 +62,8 @@ async function decide(
     isSame || (await firstStatements(step.script, progress.statements, history)).prefix === progress.prefix
   if (!repair || said === 'resume') {
     if (startsAlike) return 'resume'
+    // Any text of a repeatable script is written to follow another.
+    if (step.phase === 'repeatable' && said === undefined) return 'restart'
     throw halfApplied(
       progress,
       'its new version differs within those statements',

@@ -88,6 +88,8 @@ export interface Plan {
   /** Scripts that ran ahead of their turn, as a hotfix, and are skipped when it comes. */
   kept: { layer: string; name: string }[]
   warnings: string[]
+  /** It goes back to before a repeatable script, and so leaves what that one made. */
+  hasLeftovers?: boolean
 }
 
 /** One layer's way from one release to the next. */
@@ -99,6 +101,8 @@ export interface Move {
   isUndo: boolean
   /** Its arrival is not logged, since that would make the ledger forget what the next move has to finish. */
   isSilent?: boolean
+  /** It ends the move before it, with the earlier texts of repeatable scripts. These need the bases to be back too. */
+  restores?: boolean
   /** Whether the package has a transition, which then needs its bases exactly where it was built. */
   isBound: boolean
   bases: Record<string, string>

@@ -117,6 +117,7 @@ export function plan(request: PlanRequest): Plan {
     route.through(waypointsOf(layer, state.release, history, tracks))
     for (const { arrival } of route.moves) if (arrival.to === WORKING) arrival.fingerprint = layer.fingerprint
     for (const warning of route.warnings) warnings.add(warning)
+    if (route.left.size > 0) result.hasLeftovers = true
     tracks.unshift({ layer: layer.uri, start: state.release, moves: route.moves })
     result.kept.unshift(...[...route.kept].map((name) => ({ layer: layer.uri, name })))
     const checks = history.lineTo(layer.release).at(-1)?.checks ?? []

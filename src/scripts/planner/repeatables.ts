@@ -1,12 +1,24 @@
 import { compareReleases, NOTHING, WORKING } from '../../model/release-number.js'
-import { accepts, type Script } from '../../model/script-package.js'
-import type { LayerHistory } from './layer-history.js'
+import { accepts, type Script, type ScriptPackage } from '../../model/script-package.js'
+import { LayerHistory } from './layer-history.js'
 import type { LayerState, LogRow } from './plan.js'
 
 type Ends = Pick<LogRow, 'from' | 'to'>
 
 /** Stands for the checksum of a text of which it is not known how much is in effect. */
 const IN_DOUBT = ''
+
+/** The repeatable scripts that a release's package brings or changes. */
+export function changedRepeatables(
+  { layer, from, repeatable = [] }: ScriptPackage,
+  packages: readonly ScriptPackage[],
+): Script[] {
+  const before = new LayerHistory(layer, packages).repeatablesOf(from)
+  return repeatable.filter(({ name, checksum }) => {
+    const earlier = before.get(name)
+    return !earlier || !accepts(earlier, checksum)
+  })
+}
 
 /** Which text of each repeatable script is in effect in one layer of a database. */
 export class Repeatables {
@@ -46,13 +58,12 @@ export class Repeatables {
   /** Whether a step leaves a script as it is, while the database has another text of it, such as a hotfix's. */
   isAhead(script: Script, { from }: Ends): boolean {
     const checksum = this.texts.get(script.name)?.checksum ?? IN_DOUBT
-    return checksum !== IN_DOUBT && !this.has(script) && this.isIn(from, script)
+    return checksum !== IN_DOUBT && !accepts(script, checksum) && this.isIn(from, script)
   }
 
   /** Whether a release has this very text. */
   isIn(release: string, { name, checksum }: Pick<Script, 'name' | 'checksum'>): boolean {
-    const own = this.history.repeatablesOf(release).get(name)
-    return own !== undefined && accepts(own, checksum)
+    return this.history.repeatablesOf(release).get(name)?.checksum === checksum
   }
 
   /** The names of those that have run, and that a release does not have. */
@@ -64,29 +75,35 @@ export class Repeatables {
     return [...this.history.repeatablesOf(release).values()]
   }
 
-  private has(script: Script): boolean {
-    return accepts(script, this.texts.get(script.name)?.checksum ?? IN_DOUBT)
+  /** A text that a fix has replaced does not count: unlike a run-once script, it can be put right wherever it has run. */
+  private has({ name, checksum }: Script): boolean {
+    return this.texts.get(name)?.checksum === checksum
   }
 
   private doubt(name: string): void {
     this.texts.set(name, { checksum: IN_DOUBT, isAdopted: false })
   }
 
-  private isKnown(release: string): boolean {
-    return release === NOTHING || this.history.leadingTo(release) !== undefined
+  /** Whether the history says which scripts there are where a row leads. It knows only today's working tree. */
+  private isKnown({ from, to }: Ends): boolean {
+    const found = this.history.leadingTo(to)
+    return to === NOTHING || (found !== undefined && (to !== WORKING || found.from === from))
   }
 
   /** A script may drop a view that the next text is to make anew. If that never runs, the old one must run again. */
   private makeWay({ from, to }: Ends): void {
-    if (!this.isKnown(to)) return
-    for (const script of this.of(from)) if (this.has(script) && !this.isIn(to, script)) this.doubt(script.name)
+    if (!this.isKnown({ from, to })) return
+    // The working tree's texts will run after all of its new scripts when it is released, so they do here too.
+    const exposed = to === WORKING ? this.of(to).filter((script) => this.has(script) && !this.isIn(from, script)) : []
+    const replaced = this.of(from).filter((script) => this.has(script) && !this.isIn(to, script))
+    for (const { name } of [...exposed, ...replaced]) this.doubt(name)
   }
 
   /** Nothing looks after what a script made once a release lacks it, so it runs again if it comes back. */
   private arrive({ from, to }: Ends): void {
-    for (const name of this.isKnown(to) ? this.beyond(to) : [])
+    for (const name of this.isKnown({ from, to }) ? this.beyond(to) : [])
       if (from !== NOTHING || !this.texts.get(name)?.isAdopted) this.texts.delete(name)
-    const pending = to === WORKING ? [] : this.of(to).filter(({ name }) => !this.texts.has(name))
+    const pending = from === NOTHING && to !== WORKING ? this.of(to).filter(({ name }) => !this.texts.has(name)) : []
     this.owed = new Set(pending.map(({ name }) => name))
   }
 }

@@ -19,6 +19,8 @@ export class Route {
   readonly warnings: string[] = []
   private position: string
   private readonly irreversible: string[] = []
+  /** The repeatable scripts that have run, and that the route leaves behind on its way back. */
+  readonly left = new Set<string>()
   private readonly final: Map<string, Script>
   /** The `stepKey` of what has run of the packages that are open. The first arrival empties it, as it does in the ledger. */
   private readonly done: Set<string>
@@ -48,6 +50,10 @@ export class Route {
     if (this.irreversible.length > 0) throw noWayBack(this.history, this.state, this.goal.release, this.irreversible)
     if (this.moves.length === 0 && (this.state.target !== undefined || this.state.working !== undefined))
       this.push(this.here(), {})
+    if (this.left.size > 0)
+      this.warnings.push(
+        `Nothing undoes these repeatable scripts of ${this.history.layer}, which the target does not have: ${listOf([...this.left], Infinity)}. What they made stays, unless a downgrade script removes it.`,
+      )
     return this
   }
 
@@ -99,23 +105,18 @@ export class Route {
     const standpoint = { history, effects, start, goal: this.goal }
     const undo = strayScripts(standpoint, way.isWanted).flatMap((name) => this.undo(away, name))
     const lost = lostScripts(standpoint, way.needed)
-    const endsHere = start === this.goal.release
-    if (lost.length === 0 && (undo.length > 0 || (endsHere && this.goal.direction === 'downgrade')))
-      undo.push(...this.restore(away))
+    const endsHere = start === this.goal.release && this.goal.direction === 'downgrade'
+    const earlier = lost.length === 0 && (endsHere || this.hasUndone(away, undo)) ? this.restore(away) : []
+    const goesBack = undo.length + earlier.length > 0 || !isKnown
     const { bases = {}, pre = [], post = [] } = history.leadingTo(start) ?? {}
     const lostPost = isKnown ? lostPostScripts(standpoint) : []
     const repeats = needsRepeatables(standpoint, lost.length > 0)
     const catchesUp = lost.length + lostPost.length > 0 || repeats
     const next = catchesUp ? { from: start, to: start } : way.onward.get(start)
-    const goesOn =
-      undo.length === 0 &&
-      isKnown &&
-      open.length === 1 &&
-      canGoOn(must(open[0], 'package'), next, effects, lost.length > 0)
+    const goesOn = !goesBack && open.length === 1 && canGoOn(must(open[0], 'package'), next, effects, lost.length > 0)
     const closing = goesOn ? [] : open
 
-    if (undo.length > 0 || !isKnown)
-      this.push(away, { body: undo, isUndo: true, isSilent: closing.length > 0, bases: this.goal.basesNow })
+    if (goesBack) this.pushBack(away, { body: undo, isSilent: closing.length > 0, bases: this.goal.basesNow }, earlier)
     if (closing.length > 0) {
       const body = closing.flatMap((own) => this.close(own))
       this.push(this.here(), { body, bases })
@@ -183,11 +184,13 @@ export class Route {
       ...openEnded(ANY, handMade.to),
     ]
     const isBound = body.length > 0
-    body.push(...(isUndo ? this.restore(handMade) : this.repeat(handMade)))
+    if (!isUndo) body.push(...this.repeat(handMade))
     const adopts = effects.standingFor(handMade.to)
     const ran = fresh.map(({ name, checksum }) => ({ script: name, checksum }))
     effects.passHandMade(handMade, ran, adopts)
-    this.push(handMade, { body, isUndo, isBound, bases: handMade.bases }).arrival.adopts = adopts
+    const parts = { body, isBound, bases: handMade.bases }
+    const move = isUndo ? this.pushBack(handMade, parts, this.restore(handMade)) : this.push(handMade, parts)
+    move.arrival.adopts = adopts
   }
 
   private advance(next: ScriptPackage): void {
@@ -222,8 +225,16 @@ export class Route {
     for (const { name, script } of ran.reverse())
       if (this.effects.applied.has(name) && !isWanted(name)) body.push(...this.undo(ends, name, script))
     // A hotfix's text can wait for the main line's, unless the scripts beneath it are taken away.
-    if (isDowngrade || body.some(({ undoes }) => undoes)) body.push(...this.restore(ends))
-    this.push(ends, { body, isUndo: true, bases: last.bases })
+    this.pushBack(
+      ends,
+      { body, bases: last.bases },
+      isDowngrade || this.hasUndone(ends, body) ? this.restore(ends) : [],
+    )
+  }
+
+  /** Whether a downgrade script runs on the way to a release, or has run there before an interruption. */
+  private hasUndone({ to }: Ends, steps: readonly ScriptStep[]): boolean {
+    return [...this.effects.begun, ...steps].some((own) => own.phase === 'downgrade' && own.to === to)
   }
 
   private repeat(ends: Ends, scripts = this.effects.repeatables.due(ends.to)): ScriptStep[] {
@@ -292,6 +303,16 @@ export class Route {
 
   private here(): Ends {
     return { from: this.position, to: this.position }
+  }
+
+  /** A layer goes back before its bases do, but its earlier texts were written for their earlier releases. */
+  private pushBack(ends: Ends, parts: Partial<Omit<Move, 'arrival'>>, earlier: ScriptStep[]): Move {
+    const final = this.history.repeatablesOf(this.goal.release)
+    for (const name of this.effects.repeatables.beyond(ends.to)) if (!final.has(name)) this.left.add(name)
+    if (earlier.length === 0) return this.push(ends, { ...parts, isUndo: true })
+    this.push(ends, { ...parts, isUndo: true, isSilent: true })
+    const { bases = {} } = this.history.leadingTo(ends.to) ?? {}
+    return this.push(ends, { body: earlier, isUndo: true, isSilent: parts.isSilent, restores: true, bases })
   }
 
   private push({ from, to }: Ends, parts: Partial<Omit<Move, 'arrival'>>): Move {

@@ -59,7 +59,7 @@ function findNeeds(cursor: Cursor, cursors: Cursor[], warnings: Set<string>): vo
       if (base) {
         let count = movesUntil(base, reached.get(base) ?? 0, release, move, warnings)
         // A base is not really at a release until it has caught up with it.
-        while (!move.isUndo && isInPlace(base.moves[count])) count++
+        while (base.moves[count]?.restores === true || (!move.isUndo && isInPlace(base.moves[count]))) count++
         reached.set(base, count)
         needs.set(base, count)
       } else if (move.isBound) {
@@ -83,10 +83,11 @@ function nextNeed(upper: Cursor, base: Cursor): number {
   return Infinity
 }
 
-/** Undoing comes first, newest first; then the lowest release, so that a jump keeps the order of single steps. */
+/** Undoing comes first, newest first and with its earlier texts last; then the lowest release, so that a jump keeps the order of single steps. */
 function byTurn(a: Move, b: Move): number {
   if (a.isUndo !== b.isUndo) return a.isUndo ? -1 : 1
-  return a.isUndo ? compareReleases(b.arrival.from, a.arrival.from) : compareReleases(a.arrival.to, b.arrival.to)
+  if (!a.isUndo) return compareReleases(a.arrival.to, b.arrival.to)
+  return compareReleases(b.arrival.from, a.arrival.from) || Number(a.restores ?? false) - Number(b.restores ?? false)
 }
 
 /** Interleaves the layers' moves. The tracks are given bases first. */
@@ -124,8 +125,10 @@ export function schedule(tracks: Track[], warnings: Set<string>): Step[] {
         'Take all vendor layers from one kit.',
       )
     }
-    open(cursor)
     const move = moveOf(cursor)
+    // No pre script prepares the way forward while earlier texts are still to be brought back.
+    const isEarly = move.isUndo && pending.some(({ moves, made }) => moves.slice(made).some(({ restores }) => restores))
+    if (!isEarly) open(cursor)
     for (const step of move.body) steps.push(step)
     if (!move.isSilent) steps.push(move.arrival)
     cursor.made++
