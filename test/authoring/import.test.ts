@@ -1,144 +1,164 @@
 import fs from 'node:fs'
 import { expect, test } from 'vitest'
-import { readForeignHistory } from '../../src/authoring/read-history.js'
+import { readForeignHistory } from '../../src/authoring/import/read-history.js'
+import { updateFor } from '../../src/authoring/import/update.js'
+import { newDatabase } from '../support/database.js'
+import { folderOf, read, sqitchPlan } from '../support/foreign.js'
 import { CORE } from '../support/names.js'
-import { Site, vendor } from '../support/site.js'
+import { vendor } from '../support/site.js'
 
-const folderOf = (files) =>
-  new Site().write(Array.isArray(files) ? Object.fromEntries(files.map((name) => [name, `select '${name}';`])) : files)
-    .root
-const read = (files) => readForeignHistory(folderOf(files))
-const order = ({ migrations }) => migrations.map(({ source, down }) => (down ? `${source} + down` : source))
+/** A layer in memory, into which a folder is imported again and again. */
+async function importedFrom(files, { isReleased = true, record = {}, scripts = new Map() } = {}) {
+  const folder = folderOf(files)
+  const layer = {
+    record: { format: 1, scripts: {}, origins: {}, sources: {}, folders: {}, ...record },
+    read: (script) => scripts.get(script),
+    hasFolder: () => true,
+    upgrades: [],
+    released: new Set(),
+  }
+  const again = async (changes = {}, options = {}) => {
+    const update = updateFor(await readForeignHistory(folder.write(changes).root, options), options.as ?? 'old', layer)
+    for (const [script, text] of update.writes)
+      if (text === null) scripts.delete(script)
+      else scripts.set(script, text)
+    layer.record = update.record
+    layer.upgrades = [...scripts.keys()].flatMap((script) => /^upgrade\/(.*)/.exec(script)?.[1] ?? [])
+    if (isReleased) layer.released = new Set(layer.upgrades)
+    return { written: [...update.writes.keys()], conflicts: update.conflicts.map(({ source }) => source) }
+  }
+  return { first: await again(), again, scripts }
+}
 
-test('Flyway: versions order numerically, undo scripts pair up, and everything else is listed', () => {
-  const history = read([
-    'V10__c.sql',
-    'V2__a.sql',
-    'V2.1__b.sql',
-    'V2_1__twin.sql',
-    'sub/V2.10__d.sql',
-    'U2__other_words.sql',
-    'U7__lost.sql',
-    'R__view.sql',
-    'B3__base.sql',
-    'afterMigrate.sql',
-    'V4__Fill.java',
-    'V5_typo.sql',
-    'README.md',
-  ])
-  expect(history.tool).toBe('flyway')
-  expect(order(history)).toEqual([
-    'V2__a.sql + down',
-    'V2.1__b.sql',
-    'V2_1__twin.sql',
-    'sub/V2.10__d.sql',
-    'V10__c.sql',
-    'R__view.sql',
-  ])
-  expect(history.skipped.map(({ file }) => file)).toEqual([
-    'B3__base.sql',
-    'README.md',
-    'U7__lost.sql',
-    'V4__Fill.java',
-    'V5_typo.sql',
-    'afterMigrate.sql',
-  ])
-  expect(history.warnings).toEqual([
-    expect.stringContaining('Version 2.1 is used more than once'),
-    expect.stringMatching(/NOT IMPORTED[^]*V4__Fill.java/),
-  ])
+const nothing = { written: [], conflicts: [] }
+
+test('a migration that was moved, renamed or saved with other line ends is not new', async () => {
+  const { again } = await importedFrom({ 'V1__a.sql': 'select\n1', 'V2__b.sql': 'select 2' })
+  const moved = { 'V1__a.sql': null, 'archive/V1__a.sql': 'select\r\n1', 'V2__b.sql': null, 'V2__c.sql': 'select 2' }
+  expect(await again(moved)).toEqual(nothing)
+  expect(await again({}, { as: 'another/checkout' })).toEqual(nothing)
 })
 
-test('Diesel: its two date formats interleave, and run_in_transaction is kept', () => {
-  const history = read({
-    '20170901000000_b/up.sql': 'select 2',
-    '2017-08-31-230457_a/up.sql': '',
-    '2017-08-31-230457_a/down.sql': '',
-    '2018-01-01-000000-0000_c/up.sql': 'select 3',
-    '2018-01-01-000000-0000_c/metadata.toml': 'run_in_transaction = false',
+test('a change is taken until the script is released or edited, and named after that', async () => {
+  const open = await importedFrom(['1_a.up.sql', '2_b.up.sql'], { isReleased: false })
+  open.scripts.set('upgrade/0002_2_b.sql', 'select 0')
+  expect(await open.again({ '1_a.up.sql': 'select 9', '2_b.up.sql': 'select 9' })).toMatchObject({
+    conflicts: ['2_b.up.sql'],
   })
-  expect(order(history)).toEqual([
-    '2017-08-31-230457_a/up.sql + down',
-    '20170901000000_b/up.sql',
-    '2018-01-01-000000-0000_c/up.sql',
-  ])
-  expect(history.migrations[2].up.toString()).toBe('-- radix:no-transaction\nselect 3')
-  expect(history.warnings).toEqual([expect.stringContaining('is empty')])
+  expect([...open.scripts.values()]).toEqual(['select 9', 'select 0'])
+  const released = await importedFrom(['1_a.up.sql', '2_b.up.sql'])
+  expect(await released.again({ '1_a.up.sql': 'select 9' })).toEqual({ written: [], conflicts: ['1_a.up.sql'] })
+  expect(await released.again({}, { exclude: ['1_a.up.sql'] })).toEqual(nothing)
 })
+
+test('a script that sums up imported ones is not taken', async () => {
+  const prisma = await importedFrom(['1_a/migration.sql', '2_b/migration.sql'])
+  const squashed = { '1_a': null, '2_b': null, '0_squashed/migration.sql': 'select', '3_c/migration.sql': 'select' }
+  expect(await prisma.again(squashed)).toEqual({
+    written: ['upgrade/0003_3_c.sql'],
+    conflicts: ['0_squashed/migration.sql'],
+  })
+  const flyway = await importedFrom(['V1__a.sql'])
+  expect((await flyway.again({ 'V2__b.sql': 'b', 'B2__all.sql': 'all' })).written).toEqual(['upgrade/0002_V2__b.sql'])
+})
+
+test('a reworked Sqitch change is new, and its first form is not', async () => {
+  const { again } = await importedFrom({ 'sqitch.plan': sqitchPlan('p', 'f'), 'deploy/f.sql': 'one' })
+  const reworked = { 'sqitch.plan': sqitchPlan('p', 'f', '@v1', 'f'), 'deploy/f@v1.sql': 'one', 'deploy/f.sql': 'two' }
+  expect(await again(reworked)).toEqual({ written: ['upgrade/0002_f.sql'], conflicts: [] })
+})
+
+test('repeatable scripts and callbacks follow their files', async () => {
+  const { again, scripts } = await importedFrom(['V1__a.sql', 'R__v.sql', 'R__w.sql', 'afterMigrate__b.sql'])
+  await again({ 'R__v.sql': 'new', 'R__w.sql': null, 'afterMigrate__a.sql': 'a' })
+  expect([...scripts.keys()].sort()).toEqual([
+    'post/01_afterMigrate__a.sql',
+    'post/02_afterMigrate__b.sql',
+    'repeatable/R__v.sql',
+    'upgrade/0001_V1__a.sql',
+  ])
+  expect(scripts.get('repeatable/R__v.sql')).toBe('new')
+})
+
+test('what radix 1.0 imported is known, and stays where it is', async () => {
+  const scripts = new Map([
+    ['upgrade/0001_V1__a.sql', 'one'],
+    ['post/R__v.sql', 'old'],
+  ])
+  const record = { scripts: { 'upgrade/0001_V1__a.sql': 'V1__a.sql', 'post/R__v.sql': 'R__v.sql' } }
+  const { first } = await importedFrom({ 'V1__a.sql': 'one', 'R__v.sql': 'new' }, { scripts, record })
+  expect(first).toEqual({ written: ['post/R__v.sql'], conflicts: [] })
+})
+
+const use = (table) =>
+  `alter table ${table} enable row level security; create table seen as select count(*)::int as n from ${table};`
+const journal = { entries: ['a', 'b', 'c'].map((tag, when) => ({ tag, when })) }
+const three = (name, table, form = (sql) => sql) =>
+  Object.fromEntries(['select 1;', 'select 2;', use(table)].map((sql, index) => [name(index + 1), form(sql)]))
+const letter = (number) => 'abc'[number - 1]
 
 test.each([
+  ['flyway', three((n) => `V${n}__x.sql`, 'flyway_schema_history'), 2],
+  ['diesel', three((n) => `${n}_x/up.sql`, '__diesel_schema_migrations'), 2],
+  ['prisma', three((n) => `${n}_x/migration.sql`, '"_prisma_migrations"'), 2],
+  ['golang-migrate', three((n) => `${n}_x.up.sql`, 'public.schema_migrations'), 1],
   [
-    'prisma',
-    ['20240102_b/migration.sql', '0_init/migration.sql', '20240102_b/down.sql', 'migration_lock.toml'],
-    ['0_init/migration.sql', '20240102_b/migration.sql + down'],
-  ],
-  [
-    'golang-migrate',
-    ['10_b.up.sql', '0002_1.7.0_a.up.sql', '0002_1.7.0_a.down.sql'],
-    ['0002_1.7.0_a.up.sql + down', '10_b.up.sql'],
-  ],
-  [
-    'plain',
-    ['10-c.sql', '1.2_b.sql', '1_a.sql', '1_a.down.sql', '1.10_b.sql', 'seed.sql'],
-    ['1_a.sql + down', '1.2_b.sql', '1.10_b.sql', '10-c.sql'],
-  ],
-  ['plain', ['001.do.a.sql', '001.undo.a.sql', '002.do.b.sql'], ['001.do.a.sql + down', '002.do.b.sql']],
-])('%s is detected and ordered', (tool, files, expected) => {
-  const history = read(files)
-  expect([history.tool, order(history)]).toEqual([tool, expected])
-})
-
-test('dbmate and goose files are split into their two directions', () => {
-  const texts = ({ tool, migrations }) => [tool, ...migrations.map(({ up, down }) => [up.toString(), down?.toString()])]
-  expect(
-    texts(
-      read({
-        '1_a.sql': '-- migrate:up transaction:false\r\nUP;\r\n-- migrate:down\r\nDOWN;\r\n',
-        '2_b.sql': '-- migrate:up\nUP;\n-- migrate:down\n',
-      }),
+    'dbmate',
+    three(
+      (n) => `${n}_x.sql`,
+      'schema_migrations',
+      (sql) => `-- migrate:up\n${sql}`,
     ),
-  ).toEqual(['dbmate', ['-- radix:no-transaction\nUP;\n', 'DOWN;\n'], ['UP;\n', undefined]])
-  const goose = read({
-    '1_a.sql': '-- +goose NO TRANSACTION\n-- +goose Up\nUP;\n-- +goose Down\nDOWN;',
-    '2_b.go': 'package migrations',
-    '3_c.sql': 'select 1',
-  })
-  expect(texts(goose)).toEqual([
+    2,
+  ],
+  [
     'goose',
-    ['-- radix:no-transaction\n-- +goose NO TRANSACTION\nUP;\n', '-- radix:no-transaction\nDOWN;'],
-  ])
-  expect(goose.skipped).toEqual([
-    { file: '2_b.go', reason: expect.stringContaining('code') },
-    { file: '3_c.sql', reason: 'it has no "up" section' },
-  ])
+    three(
+      (n) => `${n}_x.sql`,
+      'goose_db_version',
+      (sql) => `-- +goose Up\n${sql}`,
+    ),
+    2,
+  ],
+  ['sqlx', three((n) => `${n}_x.sql`, '_sqlx_migrations'), 2],
+  [
+    'drizzle',
+    { ...three((n) => `${letter(n)}.sql`, 'drizzle.__drizzle_migrations'), 'meta/_journal.json': journal },
+    2,
+  ],
+  [
+    'sqitch',
+    { ...three((n) => `deploy/${letter(n)}.sql`, 'sqitch.changes'), 'sqitch.plan': sqitchPlan('p', ...'abc') },
+    2,
+  ],
+])("a script finds %s's own table, with the migrations before it", async (tool, files, n) => {
+  const [{ migrations }, db] = await Promise.all([read(files, { tool }), newDatabase()])
+  const standIn = migrations.find(({ isStandIn }) => isStandIn)
+  // A database that the old tool has migrated has the table and its rows already.
+  for (const { up } of [standIn, ...migrations]) await db.rows(up)
+  expect(await db.rows('table seen')).toEqual([{ n }])
 })
 
-test('importing again takes only what is new, and a bad file imports nothing', async () => {
+test('a team goes on with its old tool, and release create notices what was left behind', async () => {
   const site = await vendor()
-  const source = new Site(folderOf(['V1__a.sql', 'U1__a.sql', 'R__v.sql']))
-  await site.ok('script', 'import', CORE, source.root)
-  source.write({ 'V2__b.sql': 'select 2', 'V3__c.sql': Buffer.from("select 'Z\xfcrich'", 'latin1') })
+  site.write({
+    'old/flyway.conf': 'flyway.placeholders.size=7\nflyway.placeholders.db_password=hunter2',
+    'old/V1__a.sql': "create table t (v int default ${size}); select '${db_password}';",
+    'old/V2__b.sql': Buffer.from("select 'Z\xfcrich'", 'latin1'),
+  })
   const before = site.state()
-  expect((await site.fails(1, 'script', 'import', CORE, source.root)).message).toContain('V3__c.sql, line 1')
-  expect(site.state()).toBe(before)
-  source.write({ 'V3__c.sql': null })
-  expect((await site.ok('script', 'import', CORE, source.root)).imported).toMatchObject([{ source: 'V2__b.sql' }])
-  const listing = (folder) => fs.readdirSync(site.path('layers', CORE, 'db', folder))
-  expect(['upgrade', 'downgrade', 'post'].map(listing)).toEqual([
-    ['0001_V1__a.sql', '0002_V2__b.sql'],
-    ['0001_V1__a.sql'],
-    ['R__v.sql'],
-  ])
-})
+  expect((await site.fails(1, 'script', 'import', CORE, 'old')).message).toContain('V2__b.sql, line 1')
+  site.write({ 'old/V2__b.sql': "select '${flyway:timestamp}'" })
+  expect((await site.fails(3, 'script', 'import', CORE, 'old')).message).toContain('V2__b.sql, line 1')
+  expect([site.state(), fs.readdirSync(site.path('layers', CORE))]).toEqual([before, ['layer.json']])
 
-test("a history that alters golang-migrate's own table gets that table first", async () => {
-  const site = await vendor()
-  const { imported } = await site.ok(
-    'script',
-    'import',
-    CORE,
-    folderOf({ '1_a.up.sql': 'alter table schema_migrations add v int' }),
-  )
-  expect(site.read(imported[0].script)).toContain('create table if not exists schema_migrations')
-  expect(imported).toHaveLength(2)
+  await site.ok('script', 'import', CORE, 'old', '--exclude', 'V2*')
+  const { parameters } = JSON.parse(site.read(`layers/${CORE}/layer.json`))
+  expect(parameters).toMatchObject({ size: { default: '7' }, db_password: { secret: true } })
+  expect(JSON.stringify(parameters)).not.toContain('hunter2')
+  await site.release()
+  site.write({ 'old/V3__late.sql': 'select 3', 'old/V1__a.sql': 'select 1' }).commit()
+  const { message } = await site.fails(3, 'release', 'create', '--no-verify')
+  expect(message).toMatch(/old\/V3__late.sql: This migration has not been imported[^]*old\/V1__a.sql: This has changed/)
+  expect((await site.ok('script', 'import', CORE, 'old')).imported).toMatchObject([{ source: 'V3__late.sql' }])
 })
