@@ -97,7 +97,7 @@ export async function* planFile(
         home,
         parameters,
         supervisor,
-        kit: source.delivery?.kit,
+        kit: (source.delivery ?? source.takenFrom)?.kit,
         opening: openingFor(source, ledger),
         closing,
         file: { write },

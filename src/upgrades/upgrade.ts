@@ -190,7 +190,7 @@ async function run(
     home,
     parameters,
     supervisor,
-    kit: source.delivery?.kit,
+    kit: (source.delivery ?? source.takenFrom)?.kit,
     opening,
     closing,
     log: log.write,

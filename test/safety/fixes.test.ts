@@ -44,8 +44,25 @@ test('the repair of a failed check runs, once', async () => {
   const problem = await bank.failsAt(await bank.kit(), 4)
   await bank.takes((await fix(site, problem, { repair: 'update account set cents = cents + 10' })).package)
   await site.release({ '2.sql': 'select 1' })
-  await bank.takes(await bank.kit())
+  await bank.db.rows('insert into account values (2, null, -1)')
+  const next = await bank.kit()
+  await bank.refuses(4, next)
+  await bank.db.rows('delete from account where id = 2')
+  await bank.takes(next)
   expect(await bank.db.column('select cents from account')).toEqual([5])
+})
+
+test('a failure on the way back to an earlier release can be fixed', async () => {
+  const [site, bank] = await banks(BANK)
+  await site.release({ '2.sql': 'select 1', 'downgrade/2.sql': REQUIRED })
+  const zip = await bank.kit()
+  await bank.takes(zip)
+  await bank.db.rows('insert into account values (1, null)')
+  const back = (from) => ['db', 'downgrade', '--db', bank.db.url, fromPackage(from), '--to', '1.0', '--yes']
+  const { problem, problemFile } = await site.fails(1, back(zip))
+  await site.ok('log', 'load', problemFile)
+  await site.ok(back((await fix(site, problem, { repair: "update account set holder = '?'" })).package))
+  expect(await bank.db.column('select holder from account')).toEqual(['?'])
 })
 
 test('a half-run script resumes or starts again as the fix says, and is refused where that is left open', async () => {

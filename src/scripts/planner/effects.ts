@@ -36,6 +36,8 @@ export class Effects {
   begun: ScriptRow[] = []
   /** The failures of the script at which the layer has stopped, and the repairs that have run between them. */
   stop: ScriptRow[] = []
+  /** The checksums of the repairs that have ever run. */
+  readonly repairs = new Set<string>()
   /** The post scripts with which the layer came to its release. Undefined if it came by a way that runs none. */
   arrivedWith?: ScriptRow[]
 
@@ -65,8 +67,10 @@ export class Effects {
     if (outcome !== 'applied' && outcome !== 'adopted') {
       if (this.stop[0]?.script !== script) this.stop = []
       this.stop.push(own)
-    } else if (phase === 'repair') this.stop.push(own)
-    else {
+    } else if (phase === 'repair') {
+      this.stop.push(own)
+      this.repairs.add(checksum)
+    } else {
       // What an operator has finished by hand after a failure has really run, unlike what a baseline adopts.
       const hasRun = outcome === 'applied' || this.stop[0]?.script === script
       // A layer's pre scripts can run again before the script that failed does.

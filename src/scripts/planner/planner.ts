@@ -104,13 +104,13 @@ export function plan(request: PlanRequest): Plan {
   const result: Plan = { steps: [], checks: [], kept: [], warnings: [] }
   const warnings = new Set<string>()
   const tracks: Track[] = []
-  const stops: { stop: Effects['stop']; history: LayerHistory }[] = []
+  const stops: { effects: Effects; history: LayerHistory }[] = []
 
   for (const layer of layers.toReversed()) {
     const state = stateOf(layer.uri)
     const history = new LayerHistory(layer.uri, request.packages)
     const effects = new Effects(history, state)
-    stops.push({ stop: effects.stop, history })
+    stops.push({ effects, history })
     assertDirection(layer, state, { history, effects }, request.direction)
     const basesNow = Object.fromEntries(basesOf(layers, layer.uri).map((base) => [base.uri, stateOf(base.uri).release]))
     const route = new Route(history, state, effects, { release: layer.release, direction: request.direction, basesNow })

@@ -23,7 +23,7 @@ function isSpent({ repair, script }: Fix, rows: Stop): boolean {
 }
 
 /** What the fixes of a script have for a database that stopped at it: only what was made for the very state that it is in. */
-function remedyFor(step: ScriptStep, stop: Stop, customer: PlanRequest['customer']): Remedy {
+function remedyFor(step: ScriptStep, { stop, repairs }: Effects, customer: PlanRequest['customer']): Remedy {
   const isOfScript = (row: ScriptRow) => row.phase !== 'repair' && row.failure !== undefined
   const last = stop.findLast(isOfScript)
   const isOwn = (fix: Fix) => {
@@ -41,7 +41,9 @@ function remedyFor(step: ScriptStep, stop: Stop, customer: PlanRequest['customer
     (fix.forAll === true || fix.customers?.includes(customer ?? '') === true) &&
     isAlike(fix.failure, last?.failure) &&
     !last?.isPassed &&
-    !isSpent(fix, stop)
+    !isSpent(fix, stop) &&
+    // The same failure at a later time is a new problem, which the vendor has not seen.
+    !repairs.has(fix.repair?.checksum ?? '')
   const fixes = (step.script.fixes ?? []).filter((fix) => fix.halfRun ?? fix.repair)
   // A newer fix of a problem takes the place of the older ones, also once it is spent.
   const standing = fixes.filter(
@@ -69,17 +71,17 @@ function remedyFor(step: ScriptStep, stop: Stop, customer: PlanRequest['customer
 /** Puts a fix's repair before the script that failed. That of a failed check comes before everything. */
 export function withRepairs(
   steps: readonly Step[],
-  stopped: { stop: Stop; history: LayerHistory },
+  stopped: { effects: Effects; history: LayerHistory },
   customer: PlanRequest['customer'],
 ): { steps: Step[]; warnings: string[] } {
-  const { stop, history } = stopped
-  const [failed] = stop
+  const { effects, history } = stopped
+  const [failed] = effects.stop
   if (!failed) return { steps: [...steps], warnings: [] }
   if (failed.phase === 'check') {
     const { layer, from, to, script: name } = failed
     const script = history.leadingTo(to)?.checks.find((check) => check.name === name)
     const remedy =
-      script && remedyFor({ kind: 'script', layer, from, to, phase: 'check', name, script }, stop, customer)
+      script && remedyFor({ kind: 'script', layer, from, to, phase: 'check', name, script }, effects, customer)
     return { steps: [...(remedy?.steps ?? []), ...steps], warnings: remedy?.warnings ?? [] }
   }
   const at = steps.findIndex(
@@ -91,6 +93,6 @@ export function withRepairs(
   )
   const step = steps[at]
   if (step?.kind !== 'script') return { steps: [...steps], warnings: [] }
-  const { halfRun, ...remedy } = remedyFor(step, stop, customer)
+  const { halfRun, ...remedy } = remedyFor(step, effects, customer)
   return { steps: steps.toSpliced(at, 1, ...remedy.steps, { ...step, halfRun }), warnings: remedy.warnings }
 }
