@@ -16,6 +16,7 @@ export function rehearserOf(context: Context, flags: RehearsalFlags): Rehearser 
     scratch,
     parameters,
     cacheFolder: context.projectIfAny()?.cacheFolder,
+    projectFolder: context.projectIfAny()?.root,
     dialog: context.dialog,
   })
 }

@@ -15,7 +15,11 @@ export async function showKit(project: Project, name: string, uri?: string) {
   const content = new KitContent(project)
   const previous = await content.previousOf(kit)
   const { format, catalog: commit, schema, scopesFixes, hasReadme, repeatsNotes, ...fields } = kit
-  const layers = (await content.version(kit)).layers.map(({ uri: layer, release }) => ({ uri: layer, release }))
+  const layers = (await content.version(kit)).layers.map(({ uri: layer, release, needs }) => ({
+    uri: layer,
+    release,
+    needs,
+  }))
   return { ...fields, archived: entry.archived, layers, notes: (await content.notes(kit, previous)).notes }
 }
 

@@ -39,12 +39,23 @@ export const unitFileSchema = z.strictObject({
   files: z.array(fileRuleSchema).optional().describe('Files that lie elsewhere, or that the build command makes'),
 })
 
-/** What a server must have before a layer's scripts start. */
+/** What a server must have before a layer's scripts start. In a name, `${parameter}` stands for that one's value. */
 const needsSchema = z.object({
   postgres: z.int().optional(),
   roles: z.array(z.string()).optional(),
   schemas: z.array(z.string()).optional(),
   extensions: z.array(z.string()).optional(),
+  /** Where the set-up SQL puts an extension, if it says. */
+  extensionSchemas: z.record(z.string(), z.string()).optional(),
+})
+
+/** A file of `db/setup/`. It stands in for a DBA on databases that have none. */
+const setupFileSchema = z.object({
+  name: z.string(),
+  sql: z.string(),
+  parameters: z.array(parameterNameField).optional(),
+  /** The tables, views, sequences, routines and types that it creates, each with its schema if it names one. */
+  objects: z.array(z.string()).optional(),
 })
 
 /** A layer as a release, a kit or a package holds it. */
@@ -58,8 +69,11 @@ export const layerVersionSchema = z.object({
   /** Where its objects go unless a script or a database says otherwise. Without one, that is `public`. */
   schema: z.string().optional(),
   needs: needsSchema.optional(),
+  setup: z.array(setupFileSchema).optional(),
 })
 
 export type LayerVersion = z.infer<typeof layerVersionSchema>
+export type Needs = z.infer<typeof needsSchema>
+export type SetupFile = z.infer<typeof setupFileSchema>
 export type FileRule = z.infer<typeof fileRuleSchema>
 export type LayerFile = z.infer<typeof layerFileSchema>

@@ -1,5 +1,8 @@
 import { usage } from './errors.js'
 
+/** Also that of the embedded server. */
+export const NEWEST_MAJOR = 19
+
 /** An empty text takes the setting back. */
 export function parseMajor(text: string): number | undefined {
   if (text === '') return undefined

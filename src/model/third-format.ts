@@ -8,12 +8,12 @@ import type { Phase } from './upgrade-log.js'
 
 const OLDEST_SERVER_OF_ANY_RADIX = 14
 
-export function layerFeatures({ uri, schema, needs = {} }: LayerVersion): string[] {
-  const { postgres = 0, ...provided } = needs
+export function layerFeatures({ uri, schema, needs = {}, setup }: LayerVersion): string[] {
+  const { postgres = 0 } = needs
   return [
     schema !== undefined && `${uri} lives in the schema ${schema}`,
     postgres > OLDEST_SERVER_OF_ANY_RADIX && `${uri} needs PostgreSQL ${postgres}`,
-    Object.values(provided).flat().length > 0 && `${uri} needs roles, schemas or extensions that a DBA provides`,
+    setup !== undefined && `${uri} needs what a DBA provides`,
   ].filter(present)
 }
 

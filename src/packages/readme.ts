@@ -1,5 +1,6 @@
 import { unique } from '../model/collections.js'
 import { FORMAT } from '../model/format.js'
+import { describeNeeds, setupOf } from '../model/needs.js'
 import { NOTE_TYPES, sortNotes } from '../model/notes.js'
 import { bullets, printable } from '../model/wording.js'
 import { scriptSteps, type Plan } from '../scripts/planner/plan.js'
@@ -45,6 +46,17 @@ function restartLines({ previousKit }: Description, route: Pick<Plan, 'steps'> |
       ]
 }
 
+function needLines({ layers }: Description): string[] {
+  const [needs, setup] = [describeNeeds(layers), setupOf(layers)]
+  if (needs.length + setup.length === 0) return []
+  const sql = setup.flatMap((file) => ['', `  -- ${file.path}`, file.sql.trimEnd().replace(/^(?=.)/gm, '  ')])
+  const lead = [
+    '',
+    'radix never runs the SQL below on your server. It is how the vendor provides these for its rehearsals.',
+  ]
+  return part('What the server must have', [...needs, ...(setup.length > 0 ? lead : []), ...sql])
+}
+
 /** What the operator reads first. `route` leads from the previous kit; the text is the same whoever asks, and whenever. */
 export function readmeText(description: Description, route: Pick<Plan, 'steps'> | undefined): string {
   const { customer, product, kit, previousKit, layers, files } = description
@@ -73,6 +85,7 @@ export function readmeText(description: Description, route: Pick<Plan, 'steps'> 
       'Layers',
       layers.map(({ uri, release }) => `${uri} ${release}`),
     ),
+    ...needLines(description),
     ...part('Notes', notes.length > 0 ? notes : ['There are none.']),
     ...part('Restart', restartLines(description, route)),
     ...part(`Scripts (${route ? scripts.length : 'not known'})`, scripts.length > 0 ? [bullets(scripts, LISTED)] : []),

@@ -5,15 +5,13 @@ import type { Release, ReleasedLayer } from '../model/documents.js'
 import { putInForce, withFixes } from '../model/fixes.js'
 import { FORMAT } from '../model/format.js'
 import { basesOf } from '../model/layer-graph.js'
-import { unlessPointer } from '../model/lfs-pointer.js'
 import { NOTHING, WORKING } from '../model/release-number.js'
 import { accepts, packageFiles, type Content, type Script, type ScriptPackage } from '../model/script-package.js'
 import { formatFor, packageFeatures } from '../model/third-format.js'
-import { analyseScript, checksumOf, type ScriptFile } from '../scripts/analyse.js'
+import { analyseScript, checksumOf } from '../scripts/analyse.js'
 import { extendHistory } from '../scripts/history.js'
 import { loadParser, type Parser } from '../scripts/parser.js'
 import { LayerHistory } from '../scripts/planner/layer-history.js'
-import { canonicalContent } from '../scripts/script-text.js'
 import type { Version } from '../scripts/version.js'
 import { branchAtHead, previousRelease } from './branch-line.js'
 import type { Catalog } from './catalog.js'
@@ -23,6 +21,7 @@ import { layerVersions } from './layer-versions.js'
 import { fileName, workingProduct, type Layer, type Product } from './product.js'
 import type { Project } from './project.js'
 import { ancestry, listReleases } from './records.js'
+import { declaredParameters, scriptFile } from './script-files.js'
 import { readHistory, readIndex } from './script-store.js'
 
 export interface AlteredScript {
@@ -42,11 +41,6 @@ export interface Draft extends Version {
   /** One for each own layer, before any fix. */
   packages: ScriptPackage[]
   altered: AlteredScript[]
-}
-
-export function scriptFile(file: TreeFile): ScriptFile {
-  const path = `layers/${file.path}`
-  return { name: fileName(file), path, content: canonicalContent(() => unlessPointer(file.open(), path), path) }
 }
 
 /** The files of one of a layer's script folders in a commit, by name. */
@@ -99,12 +93,6 @@ class Analyser {
     this.contents.set(script.checksum, source.content)
     return script
   }
-}
-
-export function declaredParameters(product: Product, uri: string): string[] {
-  return [...basesOf(product.layers, uri), ...product.layers.filter((layer) => layer.uri === uri)].flatMap((layer) =>
-    Object.keys(layer.parameters),
-  )
 }
 
 /** Imported repeatable scripts come first, as their tool orders them. The team's own follow as they are given. */

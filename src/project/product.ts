@@ -12,7 +12,7 @@ import type { Project } from './project.js'
 import { collect, mapInOrder } from '../machine/streams.js'
 
 export const VENDOR_FILE = 'vendor.json'
-export const SCRIPT_FOLDERS = ['upgrade', 'downgrade', 'pre', 'repeatable', 'post', 'checks'] as const
+export const SCRIPT_FOLDERS = ['upgrade', 'downgrade', 'pre', 'repeatable', 'post', 'checks', 'setup'] as const
 export type ScriptFolder = (typeof SCRIPT_FOLDERS)[number]
 
 /** `layers/vendor.json`, which radix writes: where each vendor layer came from, and what overrides were made against. */
@@ -99,7 +99,15 @@ async function readLayer<F extends TreeFile>(uri: string, files: F[], vendor: Ve
       `Run "radix layer add ${uri}", or move the folder out of layers/.`,
     )
   const document = await readDocument(layerFileSchema, description)
-  const scripts: Layer<F>['scripts'] = { upgrade: [], downgrade: [], pre: [], repeatable: [], post: [], checks: [] }
+  const scripts: Layer<F>['scripts'] = {
+    upgrade: [],
+    downgrade: [],
+    pre: [],
+    repeatable: [],
+    post: [],
+    checks: [],
+    setup: [],
+  }
   const strays: F[] = []
   for (const file of files.filter((candidate) => candidate.path.startsWith(`${uri}/db/`))) {
     const folder = SCRIPT_FOLDERS.find((name) => file.path === `${uri}/db/${name}/${fileName(file)}`)

@@ -10,6 +10,7 @@ import type { Observer } from '../database/executor/run.js'
 import { readLedger } from '../database/ledger/ledger.js'
 import type { Dialog } from '../model/dialog.js'
 import { RadixError } from '../model/errors.js'
+import { setUpEmbedded } from '../upgrades/embedded-setup.js'
 import { planFor, prepare } from '../upgrades/preparation.js'
 import type { Source } from '../upgrades/source.js'
 import { withCopy } from './database-copy.js'
@@ -106,7 +107,7 @@ export async function rehearseCopy(request: {
   dialog: Dialog
 }) {
   const { database, source, scratch, dialog } = request
-  const target = { database, source, ignore: request.ignore, direction: 'upgrade' as const }
+  const target = { ...request, direction: 'upgrade' as const }
   const original = await withSession(database, { readOnly: true }, (session) => prepare(session, target))
   const parameters = resolveParameters(original.version.layers, original.plan, {
     given: request.parameters,
@@ -120,6 +121,7 @@ export async function rehearseCopy(request: {
   const upgradeCopy = (signal: AbortSignal) =>
     withCopy({ database, scratch, dialog, signal }, async (session, how) => {
       const { ledger, plan, version } = await planFor(await readLedger(session), target)
+      await setUpEmbedded(session, { ...request, layers: version.layers }, signal)
       await supervised(session, { dialog, signal }, (supervisor) =>
         execute({
           session,

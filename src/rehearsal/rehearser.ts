@@ -8,25 +8,33 @@ import { isSecret, resolveParameters, usedParameters } from '../database/executo
 import { schemaToRehearse } from '../database/product-schema.js'
 import { placementKey } from '../model/product-schema.js'
 import { stageDifferences, stageSnapshot } from './stage-schema.js'
+import { readProvisions } from '../database/provisions.js'
+import { runSetup, type SetupRun } from '../database/setup.js'
+import { markProvided } from '../schema/provided.js'
+import { survey } from '../schema/snapshot.js'
 import { withScratchDatabase } from './scratch.js'
 import type { Session } from '../database/connection/session.js'
 import { supervised, type Supervisor } from '../database/connection/supervisor.js'
 import { remember } from '../model/collections.js'
 import { ignore, type Dialog } from '../model/dialog.js'
 import { RadixError } from '../model/errors.js'
+import { byKind, needsKey, oldestServer, setupOf, type Provisions } from '../model/needs.js'
 import { WORKING } from '../model/release-number.js'
+import { NEWEST_MAJOR } from '../model/server-major.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { scriptSteps, type PlanRequest } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
 import { planFrom, schemaKey, type Version } from '../scripts/version.js'
-import { RehearsalCache } from './cache.js'
 import { exampleHint } from './invented-values.js'
+import { RehearsalCache, type KeptState } from './cache.js'
+import { assertFitsMajor, ownNames } from './major-check.js'
+import { Venues } from './venues.js'
 
 /** A state with more script text than this is too large to keep a copy of. */
 const LARGEST_CACHED = 32 * 1024 * 1024
 
 /** Goes up whenever the same steps come to leave another state. */
-const CACHE_RULES = 2
+const CACHE_RULES = 3
 
 export interface RehearsalOptions {
   /** Without one, the embedded server is used. */
@@ -34,16 +42,45 @@ export interface RehearsalOptions {
   parameters?: Record<string, string>
   /** Without one, every rehearsal replays all history. */
   cacheFolder?: string
+  /** Its node_modules may hold a real server. */
+  projectFolder?: string
   dialog: Dialog
+}
+
+/** The values that a version's parameters have in a rehearsal. */
+function invented({ layers }: Version, settings: Record<string, string> | undefined): Map<string, string> {
+  return resolveParameters(layers, { steps: [], checks: [] }, { settings, invent: true }).values
 }
 
 /** A throwaway database that can be taken from version to version. */
 export class Stage {
+  /** The schema as the set-up SQL left it. */
+  afterSetup: Snapshot['objects'] = {}
+  /** The set-up SQL that has run, and that no major has been asked about yet. */
+  private unchecked: SetupRun['files'] = []
+
   constructor(
     private readonly session: Session,
     private readonly supervisor: Supervisor,
     private readonly given: Record<string, string> | undefined,
+    /** The version that the rehearsal is about. The server is one that fits its needs. */
+    private readonly goal: Version,
   ) {}
+
+  /** Does what a DBA would have done. Returns the checksums of the statements that it ran. */
+  async setUp(layers: Version['layers'], values: ReadonlyMap<string, string>, done?: string[]): Promise<string[]> {
+    const { session, supervisor } = this
+    const files = setupOf(layers)
+    if (files.length === 0) return []
+    const ran = await runSetup(session, { files, values, done, signal: supervisor.signal })
+    this.afterSetup = (await survey(session, supervisor)).snapshot.objects
+    this.unchecked.push(...files)
+    return ran
+  }
+
+  provisions(): Promise<Provisions> {
+    return readProvisions(this.session)
+  }
 
   /** Of a version's own `route`, the first `taken` steps are behind the database. */
   async goTo(
@@ -62,24 +99,35 @@ export class Stage {
         })
     const parameters = resolveParameters(version.layers, planned, { settings: this.given, invent: true })
     await assertValuesServe({ ledger, plan: planned, history: version.history, parameters })
+    const major = oldestServer(this.goal.layers)
+    // On that major itself, what is left to find matters only where the rehearsal ends.
+    const isChecked =
+      major !== undefined && major < NEWEST_MAJOR && (major !== session.facts.major || version === this.goal)
+    const before = isChecked ? await ownNames(session) : []
+    const home = schemaToRehearse(session, ledger, version.layers)
     await execute({
       session,
       ledger,
       plan: planned,
       history: version.history,
-      home: schemaToRehearse(session, ledger, version.layers),
+      // A schema that a DBA provides is not radix's to make, or to drop for a script that creates it.
+      home: { ...home, made: home.made?.filter((name) => !(`schema ${name}` in this.afterSetup)) },
       parameters,
       supervisor,
       observer: options.observer,
     })
+    if (!isChecked) return
+    const [setup, { history }] = [this.unchecked.splice(0), version]
+    const values = new Map([...invented(this.goal, this.given), ...parameters.values])
+    await assertFitsMajor(session, { major, plan: planned, history, setup, values, before })
   }
 
-  snapshot(parameters?: Record<string, string>): Promise<Snapshot> {
-    return stageSnapshot(this.session, this.supervisor, parameters)
+  async snapshot(parameters?: Record<string, string>): Promise<Snapshot> {
+    return markProvided(await stageSnapshot(this.session, this.supervisor, parameters), this.afterSetup)
   }
 
   differencesFrom(expected: Snapshot): Promise<Difference[]> {
-    return stageDifferences(this.session, this.supervisor, expected)
+    return stageDifferences(this.session, this.supervisor, expected, this.afterSetup)
   }
 }
 
@@ -87,7 +135,30 @@ export class Stage {
 export class Rehearser {
   private readonly schemas = new Map<string, Promise<Snapshot>>()
 
-  constructor(readonly options: RehearsalOptions) {}
+  private readonly venues: Venues
+
+  constructor(readonly options: RehearsalOptions) {
+    this.venues = new Venues({ ...options, isChosen: options.scratch !== undefined })
+  }
+
+  /** The roles, schemas and extensions that each layer's set-up SQL really creates, and the parameters that it had. */
+  async provisionsOf(version: Version): Promise<{ made: Map<string, Provisions>; values: Map<string, string> }> {
+    const values = invented(version, this.options.parameters)
+    const bare = { ...version, layers: version.layers.map(({ setup, ...layer }) => layer), route: [] }
+    return this.from(bare, async (stage) => {
+      const made = new Map<string, Provisions>()
+      for (const layer of version.layers) {
+        const before = await stage.provisions()
+        await stage.setUp([layer], values)
+        const after = await stage.provisions()
+        made.set(
+          layer.uri,
+          byKind((kind) => after[kind].filter((name) => !before[kind].includes(name))),
+        )
+      }
+      return { made, values }
+    })
+  }
 
   /** The schema of a fresh installation. */
   schemaOf(version: Version): Promise<Snapshot> {
@@ -100,37 +171,59 @@ export class Rehearser {
         settings: this.options.parameters,
         invent: true,
       })
-      const used = usedParameters(installation).map(
+      const ofSetup = setupOf(version.layers).flatMap(({ parameters = [] }) => parameters)
+      const used = [...usedParameters(installation), ...ofSetup].map(
         (name) => [name, isSecret(name, version.layers) ? '' : (values.get(name) ?? '')] as const,
       )
       return this.from(version, (stage) => stage.snapshot(Object.fromEntries(used)))
     })
   }
 
-  /** Gives work a database on which a version has been installed. */
-  async from<T>(version: Version, work: (stage: Stage) => Promise<T>): Promise<T> {
+  /** Gives work a database on which a version has been installed, on a server that has what `goal` needs. */
+  async from<T>(version: Version, work: (stage: Stage) => Promise<T>, goal = version): Promise<T> {
     const { scratch, dialog, parameters } = this.options
     const installation = version.route ? { steps: version.route, checks: [] } : planFrom([], version)
     const { values } = resolveParameters(version.layers, installation, { settings: parameters, invent: true })
-    const play = (session: Session, signal: AbortSignal, installed?: () => Promise<void>, taken?: number) =>
+    const ofGoal = invented(goal, parameters)
+    const major = oldestServer(goal.layers)
+    // An offshoot may need what the goal's line never did.
+    const hasOwnSetup = JSON.stringify(setupOf(version.layers)) !== JSON.stringify(setupOf(goal.layers))
+    const play = (
+      session: Session,
+      signal: AbortSignal,
+      installed?: (stage: Stage) => Promise<void>,
+      kept?: KeptState,
+    ) =>
       supervised(session, { dialog: { ...dialog, progress: ignore }, signal }, async (supervisor) => {
-        const stage = new Stage(session, supervisor, parameters)
-        await stage.goTo(version, { taken })
-        await installed?.()
+        if (major !== undefined) this.venues.admit(major, session)
+        const stage = new Stage(session, supervisor, parameters, goal)
+        if (kept) stage.afterSetup = kept.afterSetup
+        else {
+          const done = await stage.setUp(goal.layers, ofGoal)
+          if (hasOwnSetup) await stage.setUp(version.layers, values, done)
+        }
+        await stage.goTo(version, { taken: kept?.taken })
+        await installed?.(stage)
         return work(stage)
       })
 
     const rehearse = async (signal: AbortSignal) => {
       if (scratch?.kind === 'server')
         return withScratchDatabase(scratch, { dialog, signal }, (session) => play(session, signal))
+      const real = major && (await this.venues.onInstalledServer(major, signal, (session) => play(session, signal)))
+      if (real) return real.result
       const { embeddedVersion, openInMemory } = await import('../database/connection/embedded.js')
       const size = scriptSteps(installation).reduce((sum, step) => sum + step.script.size, 0)
       const { cacheFolder } = this.options
+      const setsUp = setupOf([...goal.layers, ...version.layers]).length > 0
       const salt = JSON.stringify([
         embeddedVersion(),
         CACHE_RULES,
         placementKey(version.layers),
-        usedParameters(installation).length > 0 ? [...values] : [],
+        usedParameters(installation).length > 0 || setsUp ? [...values] : [],
+        needsKey(goal.layers),
+        setsUp && [...ofGoal],
+        hasOwnSetup && setupOf(version.layers),
       ])
       const cache =
         cacheFolder === undefined || size > LARGEST_CACHED ? undefined : new RehearsalCache(cacheFolder, salt)
@@ -145,8 +238,10 @@ export class Rehearser {
         return await play(
           session,
           signal,
-          isWorthKeeping ? async () => cache.keep(installation.steps, await dump()) : undefined,
-          found?.taken,
+          isWorthKeeping
+            ? async ({ afterSetup }) => cache.keep(installation.steps, { copy: await dump(), afterSetup })
+            : undefined,
+          found,
         )
       } finally {
         await session.close()
@@ -154,20 +249,28 @@ export class Rehearser {
     }
     return dialog
       .interruptible(rehearse)
-      .catch((error: unknown) => Promise.reject(this.explain(error, (sql) => exampleHint(sql, values, version.layers))))
+      .catch((error: unknown) =>
+        Promise.reject(this.explain(error, major, (sql) => exampleHint(sql, values, version.layers))),
+      )
   }
 
   /** A failure on a scratch database says nothing about state or problem ids: there is nothing to resume. */
-  private explain(error: unknown, ofValues: (statement: string) => string | undefined): Error {
+  private explain(
+    error: unknown,
+    major: number | undefined,
+    ofValues: (statement: string) => string | undefined,
+  ): Error {
     if (!(error instanceof ScriptFailure)) return error as Error
     const { sqlstate = '', message } = error.failure
     const isMissingFeature =
       ['0A000', '58P01', '3D000'].includes(sqlstate) ||
       /\b(extension|role|collation|tablespace|language) "/.test(message)
-    const hint =
-      isMissingFeature && this.options.scratch?.kind !== 'server'
+    const ofMajor = major === undefined ? '' : `, which must run on PostgreSQL ${major}`
+    const hint = /^(role|schema) ".*" does not exist/.test(message)
+      ? `Correct the script. If a DBA provides this, create it in layers/${error.row.layer}/db/setup/, or rehearse on a server that has it: --scratch DB.`
+      : isMissingFeature && this.options.scratch?.kind !== 'server' && major === undefined
         ? 'The embedded server lacks what this script needs. Rehearse on a server that has it: --scratch DB.'
-        : 'Correct the script. If it needs something that only real servers have, rehearse on one with --scratch DB.'
+        : `Correct the script${ofMajor}. If it needs something that only your own servers have, rehearse on one with --scratch DB.`
     if (error.code === 'interrupted')
       return new RadixError(
         error.exit,

@@ -67,7 +67,7 @@ export class RouteProver {
     // Along one line, an upgrade runs the very scripts of the installation, whose rehearsal has proved it.
     const staysPut = past.length === 0 || placementKey(from.layers) === placementKey(to.layers)
     if (staysPut && key === routeKey(scriptSteps(planFrom([], to)))) return Promise.resolve()
-    return remember(this.proofs, `upgrade ${key}`, async () => {
+    return remember(this.proofs, `upgrade ${key} ${schemaKey(to)}`, async () => {
       const { dialog } = this.rehearser.options
       const expected = await this.rehearser.schemaOf(to)
       dialog.progress(`Rehearsing the upgrade from ${from.label} to ${to.label}`)
@@ -91,11 +91,15 @@ export class RouteProver {
     const { route, ...plain } = from
     let isRebuilt = false as boolean
     try {
-      return await this.rehearser.from(from, async (stage) => {
-        isRebuilt = true
-        await stage.goTo(to)
-        return stage.differencesFrom(expected)
-      })
+      return await this.rehearser.from(
+        from,
+        async (stage) => {
+          isRebuilt = true
+          await stage.goTo(to)
+          return stage.differencesFrom(expected)
+        },
+        to,
+      )
     } catch (error) {
       if (isRebuilt || !route || !(error instanceof RadixError) || error.code !== 'rehearsal-failed') throw error
       // What has run there may have needed its rows, or a repair. That is no fault of the new version.
@@ -119,15 +123,19 @@ export class RouteProver {
     if (steps.length === 0) return false
     await remember(
       this.proofs,
-      `downgrade ${routeKey([...scriptSteps(planFrom([], to)), ...steps])} ${schemaKey(from)}`,
+      `downgrade ${routeKey([...scriptSteps(planFrom([], to)), ...steps])} ${schemaKey(from)} ${schemaKey(to)}`,
       async () => {
         this.rehearser.options.dialog.progress(`Rehearsing the downgrade from ${to.label} to ${from.label}`)
-        const found = await this.rehearser.from(from, async (stage) => {
-          const expected = await stage.snapshot()
-          await stage.goTo(to)
-          await stage.goTo(from, { direction: 'downgrade' })
-          return compareSchemas(expected, await stage.snapshot()).differences
-        })
+        const found = await this.rehearser.from(
+          from,
+          async (stage) => {
+            const expected = await stage.snapshot()
+            await stage.goTo(to)
+            await stage.goTo(from, { direction: 'downgrade' })
+            return compareSchemas(expected, await stage.snapshot()).differences
+          },
+          to,
+        )
         if (found.length > 0)
           throw mismatch(
             `The downgrade from ${to.label} does not give back the schema of ${from.label}`,
@@ -141,13 +149,17 @@ export class RouteProver {
   }
 
   private trace(start: Version, stops: Version[], back?: Version): Promise<Map<string, string[]>> {
-    return this.rehearser.from(start, async (stage) => {
-      const changedBy = new Map<string, string[]>()
-      const observer = tracing(stage, await stage.snapshot(), changedBy)
-      for (const stop of stops) await stage.goTo(stop, { observer, taken: routeTo(start).length })
-      if (back) await stage.goTo(back, { observer, direction: 'downgrade' })
-      return changedBy
-    })
+    return this.rehearser.from(
+      start,
+      async (stage) => {
+        const changedBy = new Map<string, string[]>()
+        const observer = tracing(stage, await stage.snapshot(), changedBy)
+        for (const stop of stops) await stage.goTo(stop, { observer, taken: routeTo(start).length })
+        if (back) await stage.goTo(back, { observer, direction: 'downgrade' })
+        return changedBy
+      },
+      stops.at(-1),
+    )
   }
 }
 

@@ -8,6 +8,7 @@ import type { Difference, Snapshot } from '../model/snapshot.js'
 import { compareSchemas } from '../schema/compare.js'
 import { unusualReadings } from '../schema/constants.js'
 import { fit } from '../schema/fitting.js'
+import { markProvided } from '../schema/provided.js'
 import { survey } from '../schema/snapshot.js'
 
 /** A rehearsal's snapshot says where the product was and how its scripts were read, so that it can follow to any database. */
@@ -36,9 +37,10 @@ export async function stageDifferences(
   session: Session,
   supervisor: Supervisor,
   snapshot: Snapshot,
+  afterSetup: Snapshot['objects'],
 ): Promise<Difference[]> {
   const home = schemaToRehearse(session, await readLedger(session), [])
   const found = await survey(session, supervisor)
   const { expected } = await fit(session, snapshot, found, { ...home, readings: [] })
-  return compareSchemas(expected, found.snapshot).differences
+  return compareSchemas(expected, markProvided(found.snapshot, afterSetup)).differences
 }

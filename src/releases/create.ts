@@ -26,6 +26,7 @@ import { writeDerivedPackages } from './derived-packages.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { placeRelease } from './release-head.js'
 import { schemaFor, schemaPath } from './schemas.js'
+import { completeNeeds } from './setup-needs.js'
 import { assertSourcesCommitted } from './uncommitted-sources.js'
 
 export interface ReleaseRequest {
@@ -156,6 +157,7 @@ export async function createRelease(
       number,
       dialog,
     )
+  await completeNeeds(draft, request.rehearser, dialog)
   const schemas = await rehearse(catalog, draft, request.rehearser)
 
   const release: Release = {

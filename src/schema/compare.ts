@@ -5,6 +5,7 @@ import type { Difference, Snapshot } from '../model/snapshot.js'
 import { clip, oneLine } from '../model/wording.js'
 import { concealed, hasSecrets, matchesSeal } from './concealment.js'
 import { essence, restoredForm } from './printed-sql.js'
+import { isProvided, withoutProvided } from './provided.js'
 
 type Attributes = Record<string, string>
 
@@ -76,7 +77,8 @@ export function ignorer(patterns: readonly string[], ...snapshots: Snapshot[]): 
   return patterns.length === 0 ? () => false : isIgnored
 }
 
-export function compareSchemas(expected: Snapshot, actual: Snapshot, ignore: readonly string[] = []): Comparison {
+export function compareSchemas(vendors: Snapshot, sites: Snapshot, ignore: readonly string[] = []): Comparison {
+  const [expected, actual] = withoutProvided(vendors, sites)
   const acrossMajors = expected.server !== actual.server
   const isIgnored = ignorer(ignore, expected, actual)
   const result: Comparison = { differences: [], notCompared: [] }
@@ -117,7 +119,8 @@ export function compareSchemas(expected: Snapshot, actual: Snapshot, ignore: rea
  */
 export function localise(expected: Snapshot, actual: Snapshot, differing: ReadonlySet<string>): Snapshot {
   const objects = Object.entries(expected.objects).map(
-    ([key, attributes]) => [key, differing.has(key) ? attributes : (actual.objects[key] ?? attributes)] as const,
+    ([key, attributes]) =>
+      [key, differing.has(key) || isProvided(attributes) ? attributes : (actual.objects[key] ?? attributes)] as const,
   )
   return {
     ...expected,

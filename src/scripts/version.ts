@@ -2,6 +2,7 @@ import { sha256 } from '../model/digest.js'
 import { stackOf } from '../model/layer-graph.js'
 import type { LayerVersion } from '../model/layer.js'
 import { placementKey } from '../model/product-schema.js'
+import { needsKey } from '../model/needs.js'
 import type { History } from './history.js'
 import {
   afterSteps,
@@ -62,8 +63,8 @@ export function routeKey(steps: readonly ScriptStep[]): string {
 export function schemaKey(version: Version): string {
   const installation = planFrom([], version)
   const key = routeKey([...scriptSteps(installation), ...installation.checks])
-  const placement = placementKey(version.layers)
-  return placement === '' ? key : sha256(key + placement).slice(0, key.length)
+  const surroundings = placementKey(version.layers) + needsKey(version.layers)
+  return surroundings === '' ? key : sha256(key + surroundings).slice(0, key.length)
 }
 
 export function restartReasonsOf(planned: Pick<Plan, 'steps'>): string[] {

@@ -7,13 +7,14 @@ import type { Ledger } from '../database/ledger/ledger.js'
 import type { ProductSchema } from '../database/product-schema.js'
 import { readingsOf } from '../database/readings.js'
 import { sha256 } from '../model/digest.js'
-import { FORMAT, SECOND_FORMAT } from '../model/format.js'
+import { FORMAT, SECOND_FORMAT, THIRD_FORMAT } from '../model/format.js'
 import type { LedgerPlace } from '../model/old-ledgers.js'
 import { schemasOf } from '../model/product-schema.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { compareSchemas, ignorer, localise, objectName, type Comparison } from '../schema/compare.js'
 import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
 import { fit, type Fitted } from '../schema/fitting.js'
+import { isProvided, withSiteSchemas } from '../schema/provided.js'
 import { movesBetween } from '../schema/relocation.js'
 import { readExpectedSchema, survey } from '../schema/snapshot.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
@@ -76,11 +77,11 @@ export function snapshotDigest(snapshot: Snapshot): string {
 export function expectation(vendors: Snapshot, local: Snapshot, readable = vendors): InstallationUpdate {
   const plain = JSON.stringify(local)
   const text = hasSecrets(vendors) ? JSON.stringify(sealedBeyond(readable, local)) : plain
-  // The first release would take a seal for drift, and print what it hides.
+  // The first release would take a seal for drift, and print what it hides. So it would a DBA's own objects.
   return {
     expected_schema: text,
     expected_digest: snapshotDigest(vendors),
-    format: text === plain ? undefined : SECOND_FORMAT,
+    format: Object.values(local.objects).some(isProvided) ? THIRD_FORMAT : text === plain ? undefined : SECOND_FORMAT,
   }
 }
 
@@ -139,7 +140,11 @@ export async function checkResult(
       }
     : await knownFromScripts(context, run.expected, run.version)
   const site = { ...known, values: siteValues(ledger, run.parameters), drifted: keys(before ?? []) }
-  const { expected, actual, vendors, notCompared } = await fitted(context, run.expected, site)
+  const { expected, actual, vendors, notCompared } = await fitted(
+    context,
+    withSiteSchemas(run.expected, run.version.layers, run.parameters.values),
+    site,
+  )
   const left = ledger.installation ? [] : [...movesBetween(run.expected.placement, context.home).keys()]
   const stayed = Object.keys(expected.objects).filter(
     (key) => key in actual.objects && left.some((schema) => key.startsWith(`table ${schema}.`)),

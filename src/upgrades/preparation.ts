@@ -5,6 +5,7 @@ import { resumePoints } from '../database/executor/resume.js'
 import { layerStatuses, readLedger, type Ledger } from '../database/ledger/ledger.js'
 import { findProductSchema, type ProductSchema } from '../database/product-schema.js'
 import { present, unique } from '../model/collections.js'
+import type { Dialog } from '../model/dialog.js'
 import { listOf } from '../model/wording.js'
 import { scriptSteps, type Plan, type PlanRequest } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
@@ -13,6 +14,7 @@ import { admit, versionFor } from './admission.js'
 import { ledgerFault } from './ledger-health.js'
 import { predecessorOf } from './predecessor.js'
 import { readySchemas } from './schema-readiness.js'
+import { assertNeedsMet } from './server-needs.js'
 import type { Source } from './source.js'
 
 /** Everything that is known before a database is changed. */
@@ -35,6 +37,9 @@ export interface Target {
   ignore?: readonly string[]
   /** Where the product was before --reset. */
   former?: ProductSchema
+  /** From the command line. They can name what the server must have. */
+  parameters?: Record<string, string>
+  dialog?: Pick<Dialog, 'warn'>
 }
 
 /** Every one of them is named, however many there are. */
@@ -59,6 +64,9 @@ export async function prepare(session: Session, target: Target): Promise<Prepara
   if (predecessor) await (await import('./second-run.js')).refuseSecondRun(session, predecessor, planned)
   const { layers, history } = planned.version
   const home = await findProductSchema(session, ledger, { database: target.database, layers, former: target.former })
+  // Nothing that a DBA has failed to do may bar the way back.
+  if (planned.hasWork && target.direction === 'upgrade')
+    await assertNeedsMet(session, { ...target, version: planned.version, home, isInstalled: ledger.lastId > 0 })
   return { ...planned, home: await readySchemas(session, { ledger, home, plan: planned.plan, history }) }
 }
 

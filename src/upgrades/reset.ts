@@ -11,6 +11,9 @@ import { statedSchema } from '../database/search-path.js'
 import { dropLedger, dropObjects, settingsBackSql } from '../database/wipe.js'
 import { must, RadixError, refused } from '../model/errors.js'
 import { listOf } from '../model/wording.js'
+import { providedFor } from '../schema/provided.js'
+import { SETUP_SCHEMA } from './embedded-setup.js'
+import { namingValues, type NeedsRequest } from './server-needs.js'
 
 function notResettable(database: Database, why: string): RadixError {
   return refused(
@@ -20,10 +23,13 @@ function notResettable(database: Database, why: string): RadixError {
   )
 }
 
-/** The server numbers its objects as they are made, so what was there before radix has a lower OID than the ledger. */
+/**
+ * The server numbers its objects as they are made, so what was there before radix has a lower OID than the ledger, or on
+ * an embedded database than its record of set-up SQL.
+ */
 async function startOfLedger(session: Session) {
   const [row] = await session.rows<{ since: string; olderBlobs: number }>(`
-    select t.typrelid::int8 as since,
+    select least(t.typrelid, pg_catalog.to_regnamespace('${SETUP_SCHEMA}')::oid)::int8 as since,
       (select count(*)::int from pg_catalog.pg_largeobject_metadata m where pg_catalog.age(m.xmin) > pg_catalog.age(t.xmin)) as "olderBlobs"
     from pg_catalog.pg_type t where t.typrelid = 'radix.installation'::regclass`)
   const { since, olderBlobs } = must(row, 'ledger')
@@ -46,12 +52,15 @@ async function restoreSettings(session: Session, { fingerprints }: Installation,
 /** Takes a development database back to what it was before radix came. The ledger goes last, so it can be run again. Returns where the product was. */
 export async function resetDatabase(
   session: Session,
-  database: Database,
+  request: NeedsRequest,
   waiting: Waiting,
 ): Promise<ProductSchema | undefined> {
+  const { database, source } = request
+  const isProvided = providedFor(source.layers, namingValues(source.layers, request))
+  const foreign = async (before?: number) => (await foreignObjects(session, before)).filter((name) => !isProvided(name))
   const ledger = await readLedger(session)
   const { installation, isCopy } = ledger
-  const objects = await foreignObjects(session)
+  const objects = await foreign()
   if (!installation && objects.length === 0) return undefined
   if (!installation) throw notResettable(database, `holds ${listOf(objects, 3)}, which radix did not put there`)
   if (isCopy || MARK.original in installation.fingerprints)
@@ -59,7 +68,7 @@ export async function resetDatabase(
   if ((database.development !== true && !installation.development) || installation.environment)
     throw notResettable(database, 'is not a development database')
   const { since, olderBlobs } = await startOfLedger(session)
-  const older = [...(await foreignObjects(session, since)), ...(olderBlobs > 0 ? ['large objects'] : [])]
+  const older = [...(await foreign(since)), ...(olderBlobs > 0 ? ['large objects'] : [])]
   if (older.length > 0 || MARK.adopted in installation.fingerprints)
     throw notResettable(
       database,

@@ -13,6 +13,7 @@ import { newLedgerId } from '../database/ledger/create-ledger.js'
 import { foreignObjects } from '../database/foreign-objects.js'
 import { layerStatuses, readLayerVersions, type LayerStatus } from '../database/ledger/ledger.js'
 import { drainClients, refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
+import { continued } from '../database/schema-choice.js'
 import { machineUser } from '../machine/user.js'
 import type { Dialog } from '../model/dialog.js'
 import { asRadixError, difference, refused, throwIfInterrupted } from '../model/errors.js'
@@ -22,9 +23,11 @@ import type { Difference } from '../model/snapshot.js'
 import { bullets, count, listOf } from '../model/wording.js'
 import { describeDifference } from '../schema/compare.js'
 import { concealed } from '../schema/concealment.js'
+import { providedFor } from '../schema/provided.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
 import { closingFor, openingFor } from './admission.js'
 import { checkResult, driftBefore, type SchemaResult } from './drift.js'
+import { setUpEmbedded } from './embedded-setup.js'
 import { prepare, restartWarning, type Preparation } from './preparation.js'
 import { writeProblemFile } from './problem-file.js'
 import { resetDatabase } from './reset.js'
@@ -79,6 +82,12 @@ interface Attempt extends UpgradeOptions {
 }
 
 const directionOf = ({ mode }: UpgradeOptions) => (mode === 'downgrade' ? 'downgrade' : 'upgrade')
+
+async function setUp(attempt: Attempt, { layers }: Preparation['version'], signal: AbortSignal): Promise<boolean> {
+  return (
+    attempt.mode !== 'downgrade' && !attempt.onlyAdmit && setUpEmbedded(attempt.session, { ...attempt, layers }, signal)
+  )
+}
 
 /** Everything that the operator must accept, asked once and before anything changes. */
 async function confirmRun(
@@ -164,10 +173,15 @@ async function run(
   const expected = await source.schema(version)
   const context = { session, supervisor, ledger, home, ignore: [...attempt.ignore, ...(database.ignore ?? [])] }
   const before = source.kind === 'working' || (!expected && !ledger.installation) ? null : await driftBefore(context)
-  const objects = ledger.installation ? [] : await foreignObjects(session)
-  await confirmRun(attempt, prepared, { drift: before, objects }, supervisor.signal)
+  const isProvided = providedFor(version.layers, parameters.values, expected)
+  const objects = ledger.installation ? [] : (await foreignObjects(session)).filter((name) => !isProvided(name))
+  // A DBA provides what the new version needs while the ledger still expects the old one.
+  const drift = before && before.filter(({ object }) => !isProvided(object))
+  await confirmRun(attempt, prepared, { drift, objects }, supervisor.signal)
   if (attempt.onlyAdmit) return { applied: [], differences: [] }
   throwIfInterrupted(supervisor.signal)
+  // Set-up SQL may have stored a search path.
+  if (await setUp(attempt, version, supervisor.signal)) Object.assign(home, continued(home, session.facts))
   for (const { layer, name } of plan.kept) dialog.progress(`${name} of ${layer} has run here already, and is kept.`)
 
   let schema: SchemaResult | undefined
@@ -217,7 +231,7 @@ async function upgradeLocked(attempt: Attempt, signal: AbortSignal): Promise<Upg
   await refuseTransactionPooling(session)
   const waiting = { waitMs: attempt.lockWaitMs ?? attempt.waitMs ?? DEFAULT_WAIT_MS, dialog, signal }
   await takeLock(session, waiting)
-  const former = attempt.reset ? await resetDatabase(session, database, waiting) : undefined
+  const former = attempt.reset ? await resetDatabase(session, attempt, waiting) : undefined
   const prepared = await prepare(session, { ...attempt, former, direction: directionOf(attempt) })
   const { installation } = prepared.ledger
   if (mode === 'install' && installation && !installation.installing)
@@ -242,8 +256,10 @@ async function upgradeLocked(attempt: Attempt, signal: AbortSignal): Promise<Upg
       `${database.name} is a copy of another database, or has been moved. Pass --env test or --env production once, to say which it is.`,
     )
   // A ledger from elsewhere is held against its database once, also where there is nothing to run.
-  if (!prepared.hasWork && !isUnmarked && !isCopy)
+  if (!prepared.hasWork && !isUnmarked && !isCopy) {
+    await setUp(attempt, prepared.version, signal)
     return { ...result, changed: false, applied: [], layers: layerStatuses(prepared.ledger), differences: [] }
+  }
   const done = await supervised(session, { policy, dialog, signal }, (supervisor) => run(attempt, prepared, supervisor))
   return {
     ...result,

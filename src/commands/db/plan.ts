@@ -43,11 +43,13 @@ export default class DbPlan extends RadixCommand<typeof DbPlan> {
         database: databaseOf(this, flags.db),
         source,
         ignore: ignoreOf(this, flags),
+        parameters: parseParameters(flags.param ?? []),
+        dialog,
         direction: flags.downgrade ? ('downgrade' as const) : ('upgrade' as const),
       }
       if (flags.sql !== undefined) {
         const file = planFile(target, {
-          parameters: parseParameters(flags.param ?? []),
+          parameters: target.parameters,
           policy: policyOf(flags),
           dialog,
         })

@@ -5,6 +5,7 @@ import { when } from '../../cli/render.js'
 import { fields, section } from '../../cli/table.js'
 import { showKit } from '../../customers/kits.js'
 import { usage } from '../../model/errors.js'
+import { describeNeeds } from '../../model/needs.js'
 import { statusTitle } from '../../model/release-status.js'
 import { kitReference } from '../../project/customer-records.js'
 import { notesAsText } from '../../releases/notes/formats.js'
@@ -64,6 +65,7 @@ export default class KitShow extends RadixCommand<typeof KitShow> {
         'Layers',
         kit.layers.map(({ uri, release }) => `${uri} ${release}`),
       ),
+      ...section('Needs', describeNeeds(kit.layers)),
       ...section('Units', fields(kit.units)),
       ...section('Notes', notesAsText(kit.notes).split('\n').filter(Boolean)),
     ]
