@@ -200,7 +200,9 @@ class Deployer {
     if (!last && site.name === null && site.databases.length === 0 && this.incoming.source.history.packages.length > 0)
       warn('No --db was given, so only the files are deployed, and no script runs.')
     if (last && !wayBack.downgrade && !wayBack.restore && !options.dryRun)
-      warn(`No backup is taken, and the downgrade scripts are no way back: ${wayBack.reason ?? ''}.`)
+      warn(
+        `${this.backup.take ? 'A rollback cannot restore this backup' : 'No backup is taken'}, and the downgrade scripts are no way back: ${wayBack.reason ?? ''}.`,
+      )
     if (
       this.how === 'reload' &&
       last &&

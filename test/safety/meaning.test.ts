@@ -20,11 +20,12 @@ const STAGING = `create schema staging; create table batch (id int primary key);
 test('a table with deferred checks is altered within the one transaction, and they are deferred again', async () => {
   const { db, next } = await prepared(STAGING)
   const done = await next(`set local search_path = staging; update payment set batch = 2; alter table payment add w int;
-    delete from payment; insert into payment values (3); insert into public.batch values (3)`)
+    delete from payment; insert into payment values (3); insert into public.batch values (3);
+    alter table payment add x int; copy payment (batch) from stdin;\n1\n\\.\n`)
   expect(done.status, done.stderr).toBe(0)
   expect([await db.column('select batch from payment'), await db.column('select batch from staging.payment')]).toEqual([
     [1, 2],
-    [3],
+    [3, 1],
   ])
 })
 

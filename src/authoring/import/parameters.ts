@@ -22,14 +22,14 @@ export function declarationsFor(
       `They have: ${listOf(variables.map(({ name }) => name))}.`,
     )
   const gaps: Reading['gaps'] = []
-  const entries = fresh.map(({ name, spelling, value: stated, bareUse }) => {
+  const entries = fresh.map(({ name, spelling, value: stated, bareUse }): [string, LayerFile['parameters'][string]] => {
     const description = `${spelling} in the imported scripts`
     // A secret's value must not reach the repository.
-    if (isSecret(name, [])) return [name, { description, secret: true }] as const
+    if (isSecret(name, [])) return [name, { description, secret: true }]
     const value = Object.hasOwn(given, name) ? given[name] : stated
     if (bareUse && !PLAIN_VALUE.test(value ?? ''))
       gaps.push({ ...bareUse, what: `the value of ${spelling} is SQL, and radix puts in only a name or a number here` })
-    return [name, { description, default: value }] as const
+    return [name, { description, default: value }]
   })
   return { parameters: Object.fromEntries(entries), gaps }
 }

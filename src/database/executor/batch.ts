@@ -43,9 +43,26 @@ export const INTERRUPTED = 'interrupted by the user'
 const SEPARATOR = ';\n'
 const FULL = 256 * 1024
 
+/** What makes a statement acceptable that the server has refused. */
+export interface Remedy {
+  isFor(fault: ScriptFault): boolean
+  sql: string
+}
+
 interface Part {
   sql: string
   statement?: Statement
+  /** Of the savepoint before a statement that has a second try. */
+  retry?: { statement: Statement; savepoint: string; remedy: Remedy }
+}
+
+/** The parts from the refused statement on, behind its remedy. None if it has no remedy for this fault. */
+function secondTry(parts: Part[], fault: ScriptFault): Part[] {
+  const at = parts.findIndex(({ retry }) => retry && retry.statement === fault.statement && retry.remedy.isFor(fault))
+  const retry = parts[at]?.retry
+  if (!retry) return []
+  const { savepoint, remedy, statement } = retry
+  return [{ sql: `rollback to ${savepoint}` }, { sql: remedy.sql, statement }, ...parts.slice(at + 1)]
 }
 
 /** The server counts characters from 1, or bytes if it knows no encoding. JavaScript counts UTF-16 units from 0. */
@@ -100,6 +117,17 @@ export class Batch {
     return this
   }
 
+  /** Each savepoint has a name of its own, so that a fault that is traced to the wrong statement cannot go back to it. */
+  addWithRemedy(statement: Statement, remedy: Remedy): this {
+    const savepoint = `radix_before_${statement.index}`
+    this.parts.push({ sql: `savepoint ${savepoint}`, retry: { statement, savepoint, remedy } })
+    return this.add(statement).own(`release ${savepoint}`)
+  }
+
+  get mayRetry(): boolean {
+    return this.parts.some(({ retry }) => retry)
+  }
+
   get isFull(): boolean {
     return this.size > FULL
   }
@@ -118,9 +146,13 @@ export class Batch {
     try {
       return await channel.send(text, rows)
     } catch (error) {
-      throw error instanceof QueryError ? locate(error, parts, text, this.run.session) : error
+      if (!(error instanceof QueryError)) throw error
+      const fault = locate(error, parts, text, this.run.session)
+      this.parts = secondTry(parts, fault)
+      if (this.parts.length === 0) throw fault
     } finally {
       supervisor.isCancellable = false
     }
+    return this.send(rows)
   }
 }

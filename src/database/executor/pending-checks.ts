@@ -59,19 +59,7 @@ export class PendingChecks {
     return this.defersAll ? 'condeferrable' : 'condeferred'
   }
 
-  async run(statement: Statement): Promise<void> {
-    const { batch } = this
-    try {
-      await batch.own('savepoint radix_pending').add(statement).own('release radix_pending').send()
-    } catch (refusal) {
-      if (!isPendingEvents(refusal) || refusal.statement !== statement) throw refusal
-      await batch
-        .own('rollback to radix_pending', 'release radix_pending', checkNowSql(this.deferred))
-        .send()
-        .catch((error: unknown) => {
-          throw error instanceof ScriptFault ? new ScriptFault(error.reason, statement) : error
-        })
-      await batch.add(statement).send()
-    }
+  add(statement: Statement): void {
+    this.batch.addWithRemedy(statement, { isFor: isPendingEvents, sql: checkNowSql(this.deferred) })
   }
 }

@@ -137,8 +137,10 @@ export class ScriptRun {
     for await (const statement of this.statements()) {
       // The text is sent as UTF-8, whatever the file once was.
       if (roleOf(statement) === 'encoding') continue
+      // Rows can be read only once.
+      if (statement.data && batch.mayRetry) await batch.send()
       if (!pending.mayRefuse(statement)) batch.add(statement)
-      else if (run.channel.isLive) await pending.run(statement)
+      else if (run.channel.isLive) pending.add(statement)
       else pending.prepare(statement)
       // The server reads a whole batch before it runs any of it, so a change in how strings are read ends one.
       if (statement.data || batch.isFull || backslashSetting(statement) !== undefined) await batch.send(statement.data)

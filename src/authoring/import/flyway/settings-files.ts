@@ -37,7 +37,7 @@ function flattened(node: unknown, keys: string[], text: string, file: string): S
   if (typeof node === 'object' && node !== null && !Array.isArray(node))
     return Object.entries(node).flatMap(([key, value]) => flattened(value, [...keys, key], text, file))
   const at = keys.reduce((from, key) => Math.max(from, text.indexOf(key, from)), 0)
-  const value = [node ?? ''].flat().join(',')
+  const value = [node ?? ''].flat().map(String).join(',')
   return [{ key: keys.join('.'), value, file, line: countLines(text, 0, at) + 1 }]
 }
 

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import path from 'node:path'
+import path, { posix } from 'node:path'
 import { unique } from '../../../model/collections.js'
 import { isBlank } from '../places.js'
 import { withoutPsql } from '../psql.js'
@@ -7,8 +7,6 @@ import { malformed, type Migration, type Reading } from '../reading.js'
 import type { Variables } from '../variables.js'
 import { parseConfig, SqitchConfig } from './config.js'
 import { parsePlan, type Change, type SqitchPlan } from './plan.js'
-
-const { join, dirname } = path.posix
 
 interface SqitchProject extends SqitchPlan {
   planFile: string
@@ -20,14 +18,14 @@ interface SqitchProject extends SqitchPlan {
 
 /** The settings lie in the folder, or above it if they lead there. */
 function openProject(reading: Reading, folder: string, homes: string[]): SqitchProject | undefined {
-  for (const home of [...homes.filter((candidate) => reading.has(join(candidate, 'sqitch.conf'))), undefined]) {
-    const file = home && join(home, 'sqitch.conf')
+  for (const home of [...homes.filter((candidate) => reading.has(posix.join(candidate, 'sqitch.conf'))), undefined]) {
+    const file = home && posix.join(home, 'sqitch.conf')
     const config = new SqitchConfig(file ? parseConfig(reading.settings(file), file) : new Map())
     const within = (name: string) => reading.name(path.resolve(reading.path(home ?? folder), name))
     const top = within(config.get('top_dir') ?? '.')
     const stated = config.get('plan_file')
-    const planFile = stated === undefined ? join(top, 'sqitch.plan') : within(stated)
-    if (![home, top, dirname(planFile)].includes(folder) || !reading.has(planFile)) continue
+    const planFile = stated === undefined ? posix.join(top, 'sqitch.plan') : within(stated)
+    if (![home, top, posix.dirname(planFile)].includes(folder) || !reading.has(planFile)) continue
     return { ...parsePlan(reading.settings(planFile), planFile), planFile, home: home ?? folder, top, config }
   }
   return undefined
@@ -40,11 +38,11 @@ function scriptOf(reading: Reading, project: SqitchProject, change: Change, kind
     return value === undefined ? undefined : reading.name(path.resolve(reading.path(home), value))
   }
   const extension = config.get('extension') ?? 'sql'
-  const usual = stated(`${kind}_dir`) ?? join(top, kind)
-  if (!change.reworkedAt) return join(usual, `${change.name}.${extension}`)
+  const usual = stated(`${kind}_dir`) ?? posix.join(top, kind)
+  if (!change.reworkedAt) return posix.join(usual, `${change.name}.${extension}`)
   const reworked = stated('reworked_dir')
-  const folder = stated(`reworked_${kind}_dir`) ?? (reworked === undefined ? usual : join(reworked, kind))
-  const files = change.reworkedAt.map((tag) => join(folder, `${change.name}@${tag}.${extension}`))
+  const folder = stated(`reworked_${kind}_dir`) ?? (reworked === undefined ? usual : posix.join(reworked, kind))
+  const files = change.reworkedAt.map((tag) => posix.join(folder, `${change.name}@${tag}.${extension}`))
   return files.findLast((file) => reading.has(file)) ?? files.at(-1) ?? ''
 }
 
@@ -99,7 +97,9 @@ export function readSqitch(reading: Reading, variables: Variables): Migration[] 
   const main = openProject(reading, '.', reading.ancestors())
   if (!main) return []
   reading.ledger = main.config.get('registry')
-  const nested = reading.files.filter((file) => file.endsWith('/sqitch.plan') && file !== main.planFile).map(dirname)
+  const nested = reading.files
+    .filter((file) => file.endsWith('/sqitch.plan') && file !== main.planFile)
+    .map((file) => posix.dirname(file))
   const order: SqitchProject[] = []
   const met = new Set([main.project])
   const add = (project: SqitchProject) => {
