@@ -278,8 +278,8 @@ export async function upgradeDatabase(
   const log = new RunLog(options.logFolder, options.dialog)
   const dialog = log.tee(options.dialog)
   log.write(`${options.mode} of ${database.label}, by ${machineUser()}`)
-  const caveat = database.kind === 'server' && !options.onlyAdmit && unheeded(database.keywords)
-  if (caveat) dialog.warn(caveat)
+  if (database.kind === 'server' && !options.onlyAdmit)
+    for (const text of unheeded(database.keywords)) dialog.warn(text)
   try {
     const source = await openSource()
     source.assertUsable()

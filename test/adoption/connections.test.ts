@@ -6,7 +6,7 @@ import { newDatabase } from '../support/database.js'
 import { Site, vendor } from '../support/site.js'
 
 const NOON = "'01/02/2020 12:00'::timestamptz"
-const SHELL = { PGTZ: 'Asia/Tokyo', PGDATESTYLE: 'SQL,DMY', PGOPTIONS: '-c app.tenant=north' }
+const SHELL = { PGTZ: 'Asia/Tokyo', PGDATESTYLE: 'SQL,DMY', PGOPTIONS: '-c app.tenant=north -c lock_timeout=9s' }
 
 test("every script starts with the shell's settings, after a reset and after a new connection", async () => {
   const [site, db] = [await vendor(), await newDatabase()]
@@ -21,7 +21,7 @@ test("every script starts with the shell's settings, after a reset and after a n
   expect(await db.column("select (at at time zone 'UTC')::text || ' ' || tenant from t")).toEqual(
     Array(3).fill('2020-02-01 03:00:00 north'),
   )
-  expect(stderr).toContain('cannot set keepalives_count')
+  expect(stderr).toMatch(/cannot set keepalives_count.*sets lock_timeout/s)
 })
 
 test.each([

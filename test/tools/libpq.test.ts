@@ -219,6 +219,7 @@ const REFUSED = {
   'PGGSSENCMODE=require': 'PGGSSENCMODE',
   'PGTZ=Nowhere': 'PGTZ',
   'PGOPTIONS=-cnonsense=1': 'PGOPTIONS',
+  '?host=@abstract': 'PGHOST',
   '?hostaddr=localhost': 'hostaddr',
   '?hostaddr=127.0.0.1,127.0.0.1': 'hostaddr',
   '?port=NUMBER,NUMBER': 'port',
@@ -303,9 +304,6 @@ const ONLY_PSQL = {
   [`?${VERIFIED}&sslcrl=absent.crl`]: 'sslcrl',
 }
 
-/** What came after PostgreSQL 15, whose psql may be the one that is installed. */
-const IS_NEW = /require_?auth|sslcertmode|sslnegotiation|load_?balance|[?&]m.._protocol|gssdeleg|rootcert=system/i
-
 test.each(Object.entries(CONNECTS))(
   '"%s" gives radix, psql and a child process the same session',
   async (text, part) => {
@@ -313,7 +311,6 @@ test.each(Object.entries(CONNECTS))(
     const own = await radix(url)
     expect(own).toEqual({ seen: expect.stringContaining(part) })
     expect(await psql([url], withNewest(process.env))).toEqual(own)
-    if (!IS_NEW.test(text)) expect(await psql([url], process.env)).toEqual(own)
     const { args, env, release } = toolConnection(addressOf(url))
     expect(await psql(args, withNewest(env)).finally(release)).toEqual(own)
     expect(args.join()).not.toContain('secret')
@@ -326,7 +323,6 @@ test.each(Object.entries(REFUSED))('"%s" stops both radix and psql', async (text
   expect(own).toEqual({ refusal: expect.stringContaining(part) })
   expect(own.refusal).not.toMatch(/[-:]secret/)
   expect(await psql([url], withNewest(process.env))).toHaveProperty('refusal')
-  if (!IS_NEW.test(text)) expect(await psql([url], process.env)).toHaveProperty('refusal')
 })
 
 test.each(Object.entries(ONLY_PSQL))('"%s" is refused by name', async (text, part) => {

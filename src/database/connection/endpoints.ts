@@ -14,7 +14,7 @@ export interface Endpoint {
 }
 
 export function isSocket({ host, hostaddr }: Endpoint): boolean {
-  return hostaddr === undefined && (path.isAbsolute(host) || host.startsWith('@'))
+  return hostaddr === undefined && path.isAbsolute(host)
 }
 
 function defaultHost(port: number): string {
@@ -43,6 +43,11 @@ export function endpointsOf(keywords: Keywords): Endpoint[] {
         `Give ${nameOf('host')} too.`,
       )
     const endpoint = { host: host || hostaddr || defaultHost(port), port, ...(hostaddr && { hostaddr }) }
+    if (!hostaddr && host?.startsWith('@'))
+      throw badSetting(
+        `${nameOf('host')} cannot be honoured: radix does not connect to a socket in the abstract namespace.`,
+        "Name a socket's folder, or a host.",
+      )
     if (keywords.requirepeer && isSocket(endpoint))
       throw badSetting(
         `${nameOf('requirepeer')} cannot be honoured: Node.js cannot tell whose process is behind a Unix socket.`,

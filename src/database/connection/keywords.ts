@@ -54,8 +54,15 @@ const ONLY_UTF8 = 'radix reads each script in the encoding that the script state
 
 const clientEncoding = unsupported(ONLY_UTF8, /^(utf[-_]?8|unicode|auto|)$/i)
 
+/** What the server's command-line `options` give to one setting. */
+function valuesIn(options: string, setting: string): string[] {
+  return [...options.matchAll(/(?:^|\s)(?:-c\s*|--)([\w.-]+)=(\S*)/g)]
+    .filter(([, name = '']) => name.toLowerCase().replaceAll('-', '_') === setting)
+    .map(([, , value = '']) => value)
+}
+
 const serverOptions: Check = (value) =>
-  [...value.matchAll(/(?:^|\s)(?:-c\s*|--)client[-_]encoding=(\S*)/gi)].some(([, name = '']) => clientEncoding(name))
+  valuesIn(value, 'client_encoding').some((name) => clientEncoding(name))
     ? `it sets client_encoding, but ${ONLY_UTF8}`
     : undefined
 
@@ -171,7 +178,7 @@ export function readKeyword(name: string, value: string, where: string): Keyword
   if (name === 'requiressl') return { sslmode: value.startsWith('1') ? 'require' : 'prefer' }
   // What does not look like a name may be a piece of a password that was not percent-encoded.
   const shown = /^[a-z][a-z_.-]{0,60}\d{0,3}[a-z_]{0,20}$/i.test(name) ? `: ${name}` : ''
-  throw badSetting(`In ${where} is a parameter that radix does not support${shown}.`)
+  throw badSetting(`A parameter in ${where} is one that radix does not support${shown}.`)
 }
 
 /** What the environment adds to the keywords that are `given`. An empty variable counts as not set. */
@@ -215,10 +222,15 @@ export function assertConsistent(keywords: Keywords & { sslmode: string }): void
     )
 }
 
-/** A warning for what is accepted and has no effect. */
-export function unheeded(keywords: Keywords): string | undefined {
+/** Warnings for what is accepted, and has no effect on an upgrade. */
+export function unheeded(keywords: Keywords): string[] {
   const names = KEYWORDS.filter((keyword) => RULES[keyword].isBeyondNode && Number(keywords[keyword]) > 0)
-  return names.length === 0
-    ? undefined
-    : `Node.js cannot set ${names.join(' or ')}, so a dead connection may be noticed sooner or later than that asks.`
+  const warnings: string[] = []
+  if (names.length > 0)
+    warnings.push(
+      `Node.js cannot set ${names.join(' or ')}, so a dead connection may be noticed sooner or later than that asks.`,
+    )
+  if (valuesIn(keywords.options ?? '', 'lock_timeout').length > 0)
+    warnings.push(`${nameOf('options')} sets lock_timeout, but for scripts --lock-timeout decides that.`)
+  return warnings
 }

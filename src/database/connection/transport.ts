@@ -36,8 +36,7 @@ function request(...values: number[]): Buffer {
 
 function dial(endpoint: Endpoint, keywords: Keywords): net.Socket {
   const { host, hostaddr, port } = endpoint
-  // "@" stands for the abstract namespace.
-  if (isSocket(endpoint)) return net.connect(path.join(host, `.s.PGSQL.${port}`).replace(/^@/, '\0'))
+  if (isSocket(endpoint)) return net.connect(path.join(host, `.s.PGSQL.${port}`))
   const idle = Number(keywords.keepalives_idle)
   return net.connect({
     host: hostaddr ?? host,
