@@ -1,7 +1,8 @@
-import { lookup } from 'node:dns/promises'
+import { lookup } from 'node:dns'
 import fs from 'node:fs'
 import net from 'node:net'
 import path from 'node:path'
+import { promisify } from 'node:util'
 import { badSetting, nameOf, type Keywords } from './keywords.js'
 
 /** One entry of a list of hosts. */
@@ -68,6 +69,6 @@ export function inOrderOfTrial<T>(items: T[], { load_balance_hosts }: Keywords):
 /** An endpoint for each address of a host. A session keeps its own, so that cancelling reaches the same server. */
 export async function resolved(endpoint: Endpoint): Promise<Endpoint[]> {
   if (endpoint.hostaddr !== undefined || isSocket(endpoint)) return [endpoint]
-  const found = await lookup(endpoint.host, { all: true })
+  const found = await promisify(lookup)(endpoint.host, { all: true })
   return found.map(({ address }) => ({ ...endpoint, hostaddr: address }))
 }
