@@ -1,19 +1,22 @@
 import type { Session } from '../database/connection/session.js'
 import { failed } from '../model/errors.js'
 import type { setupOf } from '../model/needs.js'
+import type { Script } from '../model/script-package.js'
 import { bullets } from '../model/wording.js'
 import { filledStatements } from '../scripts/filled-statements.js'
 import type { History } from '../scripts/history.js'
 import { NewerSqlFinder, type NewerSql } from '../scripts/majors/newer-sql.js'
 import { describePlace, scriptSteps, type Plan } from '../scripts/planner/plan.js'
 import { valuesFor } from '../scripts/route-sql.js'
-import { backslashSetting } from '../scripts/splitter.js'
+import { backslashSetting, type Statement } from '../scripts/splitter.js'
 
 export interface MajorCheck {
   major: number
   plan: Pick<Plan, 'steps' | 'checks'>
   history: History
   setup: ReturnType<typeof setupOf>
+  /** Downgrade scripts that have not run. */
+  untried: Script[]
   values: ReadonlyMap<string, string>
   /** What `ownNames` gave before the plan ran. */
   before: string[]
@@ -44,27 +47,31 @@ export async function assertFitsMajor(session: Session, check: MajorCheck): Prom
   const isProved = session.facts.major === major
   const finder = await NewerSqlFinder.load(major)
   const steps = new Map([...scriptSteps(plan), ...plan.checks].map((step) => [step.script.checksum, step]))
+  const ofRun = (statement: Statement) => (isProved ? finder.inUnreachedCode(statement) : finder.inStatement(statement))
+  const stored = (script: Script) => () =>
+    filledStatements(history.open(script), script.name, valuesFor(script, values))
   const sources = [
     ...check.setup.map(({ path, sql }) => ({
-      script: path,
-      of: '',
+      ...{ script: path, of: '', find: ofRun },
       open: () => filledStatements([Buffer.from(sql)], path, values),
     })),
     ...[...steps.values()].map((step) => ({
-      script: step.name,
-      of: ` (${describePlace(step)}, ${step.phase})`,
-      open: () => filledStatements(history.open(step.script), step.name, valuesFor(step.script, values)),
+      ...{ script: step.name, of: ` (${describePlace(step)}, ${step.phase})`, find: ofRun },
+      open: stored(step.script),
+    })),
+    ...check.untried.map((script) => ({
+      ...{ script: script.name, of: ' (downgrade)', open: stored(script) },
+      find: (statement: Statement) => finder.inUntried(statement),
     })),
   ]
   let found: (NewerSql & { script: string; of: string })[] = []
-  for (const { open, ...source } of sources) {
+  for (const { open, find, ...source } of sources) {
     // The parsers read every string as the standard says.
     let backslashes = false
     for await (const statement of open()) {
       backslashes = backslashSetting(statement) ?? backslashes
       if (backslashes && statement.text.includes('\\')) continue
-      const own = isProved ? finder.inUnreachedCode(statement) : finder.inStatement(statement)
-      found.push(...own.map((one) => ({ ...one, ...source })))
+      found.push(...find(statement).map((one) => ({ ...one, ...source })))
     }
   }
   if (found.length === 0) return
@@ -72,7 +79,7 @@ export async function assertFitsMajor(session: Session, check: MajorCheck): Prom
   found = found.filter(({ unlessDefined }) => unlessDefined === undefined || !defined.has(unlessDefined))
   if (isProved) {
     const surviving = await survivingRoutines(session)
-    found = found.filter(({ routine = '' }) => surviving.has(routine))
+    found = found.filter(({ routine }) => routine === undefined || surviving.has(routine))
   }
   const [first] = found
   if (!first) return

@@ -117,9 +117,9 @@ export class Stage {
       observer: options.observer,
     })
     if (!isChecked) return
-    const [setup, { history }] = [this.unchecked.splice(0), version]
+    const [setup, { history, untried = [] }] = [this.unchecked.splice(0), version]
     const values = new Map([...invented(this.goal, this.given), ...parameters.values])
-    await assertFitsMajor(session, { major, plan: planned, history, setup, values, before })
+    await assertFitsMajor(session, { major, plan: planned, history, setup, untried, values, before })
   }
 
   async snapshot(parameters?: Record<string, string>): Promise<Snapshot> {
@@ -265,12 +265,11 @@ export class Rehearser {
     const isMissingFeature =
       ['0A000', '58P01', '3D000'].includes(sqlstate) ||
       /\b(extension|role|collation|tablespace|language) "/.test(message)
+    const server = major === undefined && this.options.scratch?.kind !== 'server' ? 'embedded' : "rehearsal's"
     const ofMajor = major === undefined ? '' : `, which must run on PostgreSQL ${major}`
-    const hint = /^(role|schema) ".*" does not exist/.test(message)
-      ? `Correct the script. If a DBA provides this, create it in layers/${error.row.layer}/db/setup/, or rehearse on a server that has it: --scratch DB.`
-      : isMissingFeature && this.options.scratch?.kind !== 'server' && major === undefined
-        ? 'The embedded server lacks what this script needs. Rehearse on a server that has it: --scratch DB.'
-        : `Correct the script${ofMajor}. If it needs something that only your own servers have, rehearse on one with --scratch DB.`
+    const hint = isMissingFeature
+      ? `The ${server} server lacks what this script needs. If a DBA provides it, create it in layers/${error.row.layer}/db/setup/. Or rehearse on a server that has it: --scratch DB.`
+      : `Correct the script${ofMajor}. If it needs something that only your own servers have, rehearse on one with --scratch DB.`
     if (error.code === 'interrupted')
       return new RadixError(
         error.exit,

@@ -79,8 +79,13 @@ async function acceptFindings(findings: Finding[], number: string, dialog: Dialo
 /** Sibling top layers never meet in one database, so each is rehearsed with its own bases alone. */
 async function rehearse(catalog: Catalog, draft: Draft, rehearser: Rehearser | undefined) {
   const schemas: { key: string; text?: Buffer }[] = []
-  for (const { uri } of rehearser ? topLayers(draft.layers) : [])
-    schemas.push(await schemaFor(catalog, draft.line[0]?.number ?? '0', narrowed(draft, uri), rehearser))
+  for (const { uri } of rehearser ? topLayers(draft.layers) : []) {
+    const version = narrowed(draft, uri)
+    const untried = draft.packages
+      .filter(({ layer }) => version.layers.some((own) => own.uri === layer))
+      .flatMap(({ transition }) => transition.flatMap(({ downgrade }) => downgrade ?? []))
+    schemas.push(await schemaFor(catalog, draft.line[0]?.number ?? '0', { ...version, untried }, rehearser))
+  }
   return schemas
 }
 

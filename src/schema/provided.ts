@@ -78,7 +78,8 @@ export function withoutProvided(expected: Snapshot, actual: Snapshot): [Snapshot
   const schemas = dbaSchemas(ours)
   const homes = named(ours, 'extension').map((name) => theirs[`extension ${name}`]?.schema?.replace(/^"|"$/g, ''))
   const isDbas = (key: string) => {
-    if (key in ours) return isProvided(ours[key])
+    // An extension can be made in one way only, so its absence is no matter of taste.
+    if (key in ours) return isProvided(ours[key]) && (key in theirs || !key.startsWith('extension '))
     const { of = key } = theirs[key] ?? {}
     return (
       wholes.has(of) ||

@@ -3,6 +3,7 @@ import { stackOf } from '../model/layer-graph.js'
 import type { LayerVersion } from '../model/layer.js'
 import { placementKey } from '../model/product-schema.js'
 import { needsKey } from '../model/needs.js'
+import type { Script } from '../model/script-package.js'
 import type { History } from './history.js'
 import {
   afterSteps,
@@ -23,6 +24,8 @@ export interface Version {
   history: History
   /** The steps by which a real database has come there, if they are known. */
   route?: Step[]
+  /** For a release in the making: its new downgrade scripts, which its installation does not run. */
+  untried?: Script[]
 }
 
 /** The part of a version that a customer of one top layer gets. */

@@ -15,15 +15,19 @@ import {
   provisionsOf,
   type Provisions,
 } from '../model/needs.js'
-import { placementOf, PUBLIC, type Placement } from '../model/product-schema.js'
+import { namesIn, placementOf, PUBLIC, type Placement } from '../model/product-schema.js'
 import { bullets, listOf } from '../model/wording.js'
 import { movesBetween } from '../schema/relocation.js'
+import { scriptSteps } from '../scripts/planner/plan.js'
 import { identifier } from '../scripts/quoting.js'
-import type { Version } from '../scripts/version.js'
+import { splitScript } from '../scripts/splitter.js'
+import { planFrom, type Version } from '../scripts/version.js'
 import type { Source } from './source.js'
 
 /** The server cuts a longer name short. */
 const LONGEST_NAME = 63
+const REMOVES_ROLE =
+  /(?<=\bdrop\s+(?:role|user|group)\s+)[^;']*|(?<=\balter\s+(?:role|user|group)\s+)[^;']*?(?=\s+rename\s+to\b)/gi
 
 export interface NeedsRequest {
   database: Database
@@ -62,13 +66,24 @@ async function findMissing(session: Session, wanted: Provisions): Promise<Provis
   return byKind((kind) => wanted[kind].filter((name) => !found[kind].includes(stored(name))))
 }
 
+/** The statements of a version that drop or rename roles. */
+async function roleRemovals(version: Version): Promise<string[]> {
+  const removals: string[] = []
+  for (const { script, name } of scriptSteps(planFrom([], version)))
+    for await (const { text } of splitScript(version.history.open(script), name))
+      if (/\b(role|user|group)\b/i.test(text)) removals.push(...(text.match(REMOVES_ROLE) ?? []))
+  return removals
+}
+
 /** What a DBA provided for the first scripts, later ones may have dropped or renamed. */
 async function stillNeeded(source: Source, version: Version, stated: Provisions): Promise<Provisions> {
   const objects = (await source.schema(version))?.objects
   const stays = (kind: string) => (name: string) =>
     !objects || parametersIn(name).length > 0 || `${kind} ${name}` in objects
+  const removals = stated.roles.length > 0 ? (await roleRemovals(version)).join(' ') : ''
+  const words = new Set(namesIn(removals.replace(/:"(\w+)"/g, '"${$1}"')))
   return {
-    ...stated,
+    roles: stated.roles.filter((name) => !words.has(name)),
     schemas: stated.schemas.filter(stays('schema')),
     extensions: stated.extensions.filter(stays('extension')),
   }
@@ -140,7 +155,7 @@ export async function assertNeedsMet(
     )
 
   let missing = await findMissing(session, local(stated))
-  if (request.isInstalled && missing.schemas.length + missing.extensions.length > 0) {
+  if (request.isInstalled && NEED_KINDS.some((kind) => missing[kind].length > 0)) {
     const needed = local(await stillNeeded(source, version, stated))
     const found = missing
     missing = byKind((kind) => found[kind].filter((name) => needed[kind].includes(name)))

@@ -59,6 +59,12 @@ export class NewerSqlFinder {
     return [...this.inSql(text, line), ...this.inRoutine(statement)]
   }
 
+  /** For SQL that no server has seen. What is wrong in every major is not this one's fault. */
+  inUntried(statement: Statement): NewerSql[] {
+    const isValid = statement.text.length <= LONGEST_PARSED && this.grammars.newest(statement.text).error === undefined
+    return isValid ? this.inStatement(statement).map(({ routine, ...found }) => found) : []
+  }
+
   /** Only what a real server of the major leaves unread when it creates a routine. */
   inUnreachedCode(statement: Statement): NewerSql[] {
     if (statement.words[0] !== 'create' || !this.mention.test(statement.text)) return []
