@@ -141,6 +141,11 @@ export class Rehearser {
     this.venues = new Venues({ ...options, isChosen: options.scratch !== undefined })
   }
 
+  /** The majors that were checked only by grammar, for want of a real server. Undefined if there were none. */
+  get onlyByGrammar(): number[] | undefined {
+    return this.venues.unproved.size > 0 ? [...this.venues.unproved] : undefined
+  }
+
   /** The roles, schemas and extensions that each layer's set-up SQL really creates, and the parameters that it had. */
   async provisionsOf(version: Version): Promise<{ made: Map<string, Provisions>; values: Map<string, string> }> {
     const values = invented(version, this.options.parameters)

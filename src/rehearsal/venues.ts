@@ -22,6 +22,8 @@ function missingExtension(error: unknown): string | undefined {
 
 /** Finds the real server of a product's oldest major for each rehearsal, and says once where there was none. */
 export class Venues {
+  /** The majors for which some rehearsal has had only the grammar and the catalog. */
+  readonly unproved = new Set<number>()
   /** For each major, the folders of the servers that have not been found wanting. */
   private readonly usable = new Map<number, string[]>()
   private readonly obstacles = new Map<number, string>()
@@ -70,6 +72,7 @@ export class Venues {
         `${link.label} runs PostgreSQL ${facts.version}, and the product needs ${major} or newer. Nothing was changed.`,
         `Pass --scratch with a server of ${major}, or leave it out.`,
       )
+    this.unproved.add(major)
     const obstacle = this.obstacles.get(major)
     const remedy = this.options.isChosen
       ? `For proof, pass --scratch with a server of ${major}, or leave it out.`

@@ -24,10 +24,11 @@ export default class ReleaseCreate extends RadixCommand<typeof ReleaseCreate> {
 
   async run(): Promise<Outcome> {
     settingsOf(this)
+    const rehearser = rehearserUnlessSkipped(this, this.flags)
     const { release, draft, findings } = await createRelease(this.project(), {
       number: this.args.number,
       branch: this.flags.branch,
-      rehearser: rehearserUnlessSkipped(this, this.flags),
+      rehearser,
       dialog: this.dialog,
     })
     await announce(this, async () => [await releaseCreated(await this.catalog(), release)])
@@ -46,7 +47,16 @@ export default class ReleaseCreate extends RadixCommand<typeof ReleaseCreate> {
     )
     const { number, previous, branch, commit } = release
     return {
-      data: { number, status: 'new', previous, branch, commit, layers, findings },
+      data: {
+        number,
+        status: 'new',
+        previous,
+        branch,
+        commit,
+        layers,
+        findings,
+        onlyByGrammar: rehearser?.onlyByGrammar,
+      },
       text: [`Created release ${number} on ${branch}.`, ...lines],
     }
   }

@@ -19,6 +19,7 @@ export default class ReleaseVerify extends RadixCommand<typeof ReleaseVerify> {
 
   async run(): Promise<Outcome> {
     const catalog = await this.catalog()
+    const rehearser = rehearserOf(this, this.flags)
     const routes = await verifyRelease(
       catalog,
       {
@@ -27,10 +28,14 @@ export default class ReleaseVerify extends RadixCommand<typeof ReleaseVerify> {
         customers: await customerRoutes(this.project(), catalog, this.args.number, this.dialog),
         all: this.flags.all,
       },
-      rehearserOf(this, this.flags),
+      rehearser,
     )
     const faults = routes.flatMap(({ error }) => error ?? [])
-    const result = { proved: 'proved', failed: 'FAILED', none: 'there is none' }
+    const { onlyByGrammar } = rehearser
+    const proved = onlyByGrammar
+      ? `proved, but for PostgreSQL ${onlyByGrammar.join(' and ')} only by grammar`
+      : 'proved'
+    const result = { proved, failed: 'FAILED', none: 'there is none' }
     const text = table(
       routes,
       {
@@ -43,7 +48,7 @@ export default class ReleaseVerify extends RadixCommand<typeof ReleaseVerify> {
       '',
     )
     return {
-      data: { routes },
+      data: { routes, onlyByGrammar },
       text,
       error: faults[0] && difference('route-failed', faults.map(({ message }) => message).join('\n'), faults[0].hint),
     }
