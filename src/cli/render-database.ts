@@ -21,6 +21,7 @@ export function stateOf({ layers, unfinished, problem, running, ledgerFault }: D
 export function databaseLines(status: DatabaseStatus): string[] {
   const { database, server, customer, kit, targetKit, environment, problem, layers, halfApplied } = status
   const known = {
+    Schema: status.schema === 'public' ? undefined : (status.schema ?? undefined),
     Customer: customer ?? undefined,
     Kit: kit ?? undefined,
     'On its way to': targetKit ?? undefined,

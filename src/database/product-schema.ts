@@ -5,7 +5,7 @@ import { isPlain, placementOf, PUBLIC, schemasOf } from '../model/product-schema
 import { literal } from '../scripts/quoting.js'
 import type { Database } from './connection/address.js'
 import { STORED_PATH, type Session } from './connection/session.js'
-import { MARK, markSql } from './ledger/identity.js'
+import { IS_LEDGER_TABLE, MARK, markSql } from './ledger/identity.js'
 import { installationSql } from './ledger/ledger-writer.js'
 import type { Ledger } from './ledger/ledger.js'
 import { NOTE_READING } from './readings.js'
@@ -52,24 +52,29 @@ function installedLayers({ layers, progress }: Ledger): string[] {
 }
 
 /** What the ledger remembers, with the search path that scripts have stored since it was written. */
-export function rememberedSchema({ installation, lastId }: Ledger, { facts }: Session): ProductSchema | undefined {
+export function rememberedSchema(
+  { installation, lastId, progress }: Ledger,
+  { facts }: Session,
+): ProductSchema | undefined {
   const { [MARK.schema]: noted, [MARK.storedPath]: closed = '[]' } = installation?.fingerprints ?? {}
   if (noted === undefined) return undefined
   const [closedAt, stored = null] = JSON.parse(closed) as [number?, (string | null)?]
-  const hasRunSince = installation?.unfinished === true || closedAt !== lastId
-  return afterScripts(JSON.parse(noted) as ProductSchema, hasRunSince ? facts.storedPath : stored, facts.role)
+  // Neither an older radix nor a script that stops halfway notes what has been stored.
+  const hasRunSince = progress.length > 0 || (installation?.unfinished === false && closedAt !== lastId)
+  const { isFixed, ...home } = JSON.parse(noted) as ProductSchema
+  return afterScripts(home, hasRunSince ? facts.storedPath : stored, facts.role)
 }
 
 function readOccupants(session: Session, { installation }: Ledger): Promise<Occupant[]> {
   const expected = `select (pg_catalog.regexp_matches(expected_schema, '"table public[.]([^"]+)":', 'g'))[1] from radix.installation`
   const installer = 'select database_user from radix.upgrade_log order by id limit 1'
   return session.rows<Occupant>(`
-    select n.nspname as schema, count(*)::int as tables,
+    select n.nspname as schema,
       count(*) filter (where ${installation ? `c.relname::text in (${expected})` : 'false'})::int as expected,
       ${installation ? `n.nspname::text in (${installer})` : 'false'} as "isInstallers"
     from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace
     where c.relkind in ('r', 'p') and n.nspname !~ '^pg_' and n.nspname <> 'information_schema'
-      and not (n.nspname = 'radix' and c.relname in ('installation', 'layer_version', 'upgrade_log', 'script_progress'))
+      and not ${IS_LEDGER_TABLE}
       and not exists (select from pg_catalog.pg_depend d where d.classid = c.tableoid and d.objid = c.oid and d.deptype = 'e')
     group by n.nspname order by n.nspname`)
 }
@@ -109,7 +114,8 @@ export async function findProductSchema(
       : earlier
         ? continued(earlier, facts)
         : forNewInstallation(wanted.schema, facts)
-    return { ...chosen, layers: wanted.layers, made: remembered?.made }
+    const home = { ...chosen, layers: wanted.layers }
+    return { ...home, made: remembered?.made?.filter((name) => schemasOf(home).includes(name)) }
   }
   const known = remembered ?? (await inferredSchema(session, ledger, stated?.path ? [stated.schema] : []))
   if (stated && stated.schema !== known.schema && stated.schema !== known.path[0])
@@ -117,7 +123,8 @@ export async function findProductSchema(
   const rival = stated || request.onlyReads ? undefined : rivalSchema(known, facts)
   if (rival !== undefined)
     throw otherSchema(session, known.schema, 'The search_path of the role or the database now', rival)
-  const now = stated?.path ? { ...known, ...asStated(stated, facts), schema: known.schema } : continued(known, facts)
+  const isNewPath = stated?.path && (stated.isFixed === true || stated.path.join() !== known.exact?.join())
+  const now = isNewPath ? { ...known, ...asStated(stated, facts), schema: known.schema } : continued(known, facts)
   return { ...now, layers: layerSchemas(wanted, known, installed) }
 }
 
@@ -161,11 +168,12 @@ export function productSchemaSql(home: ProductSchema): string[] {
   return [
     markSql(MARK.schema, `${literal(JSON.stringify(home))}::text`),
     installationSql({ format: THIRD_FORMAT }) + needsNewer,
+    NOTE_STORED_PATH,
     NOTE_READING,
   ]
 }
 
-/** After a run's last row: notes the stored search path, so that a later change of it is known not to be a script's. */
+/** Notes the stored search path as scripts have left it, so that a later change is known to be someone else's. */
 export const NOTE_STORED_PATH = markSql(
   MARK.storedPath,
   `pg_catalog.json_build_array((select coalesce(max(id), 0) from radix.upgrade_log), ${STORED_PATH})::text`,

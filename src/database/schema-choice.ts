@@ -8,8 +8,10 @@ import { firstSchema, givenPath, pathOf, withProduct, type PathFacts, type State
 export interface ProductSchema extends Placement {
   /** The search path that each script starts with. */
   path: string[]
-  /** The operator gave the whole path, which outranks what is stored for the role or the database. */
-  isExact?: boolean
+  /** The whole path, if the operator gave one. Nothing of the role's is added to it. */
+  exact?: string[]
+  /** For this run it is the connection's own, which in PostgreSQL outranks whatever a script stores. */
+  isFixed?: boolean
   /** The operator chose it, and not the product or the server. */
   isStated?: boolean
   /** The schemas that radix has made, or is about to make. */
@@ -18,10 +20,10 @@ export interface ProductSchema extends Placement {
   stored: string | null
 }
 
-/** How many tables a schema holds, and how many of those the expected schema has in `public`. */
+/** A schema that holds tables. */
 export interface Occupant {
   schema: string
-  tables: number
+  /** How many of them the expected schema has in `public`. */
   expected: number
   /** It has the name of the role that first ran radix here. */
   isInstallers: boolean
@@ -31,8 +33,12 @@ export function inSchema(schema: string, facts: PathFacts): ProductSchema {
   return { schema, path: unique([schema, ...givenPath(facts)]), stored: facts.storedPath }
 }
 
-export function asStated({ schema, path }: StatedSchema, facts: PathFacts): ProductSchema {
-  return { ...inSchema(schema, facts), isStated: true, ...(path && { path: unique([schema, ...path]), isExact: true }) }
+export function asStated({ schema, path, isFixed }: Omit<StatedSchema, 'by'>, facts: PathFacts): ProductSchema {
+  return {
+    ...inSchema(schema, facts),
+    isStated: true,
+    ...(path && { path: unique([schema, ...path]), exact: path, isFixed }),
+  }
 }
 
 /** A path that starts with `public`, or has the product's own schema on it, says nothing against the product's setting. */
@@ -44,19 +50,19 @@ export function forNewInstallation(products: string, facts: PathFacts): ProductS
 
 /** After a script has stored another search path, or taken one back. `stored` is that path. */
 export function afterScripts(known: ProductSchema, stored: string | null, role: string): ProductSchema {
-  if (known.isExact || stored === known.stored) return { ...known, stored }
+  if (known.isFixed || stored === known.stored) return { ...known, stored }
   return { ...known, stored, path: withProduct(stored === null ? [PUBLIC] : pathOf(stored, role), known.schema) }
 }
 
 /** What a DBA has put on the path since, such as a schema for extensions, comes after what was there. */
 export function continued(known: ProductSchema, facts: PathFacts): ProductSchema {
-  const path = known.isExact ? known.path : unique([...known.path, ...givenPath(facts)])
+  const path = known.exact ? known.path : unique([...known.path, ...givenPath(facts)])
   return { ...known, path, stored: facts.storedPath }
 }
 
 /** The schema that somebody has since made the role's or the database's, in the place of the product's. */
 export function rivalSchema(known: ProductSchema, facts: PathFacts): string | undefined {
-  if (known.isExact || facts.storedPath === known.stored) return undefined
+  if (known.exact || facts.storedPath === known.stored) return undefined
   const path = givenPath(facts)
   const first = firstSchema(path)
   return first === PUBLIC || path.includes(known.path[0] ?? known.schema) ? undefined : first

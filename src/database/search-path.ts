@@ -2,6 +2,7 @@ import { unique } from '../model/collections.js'
 import { usage } from '../model/errors.js'
 import { checkedSchema, namesIn, OWN_ROLE, PUBLIC, schemaFault } from '../model/product-schema.js'
 import { listOf } from '../model/wording.js'
+import { identifier } from '../scripts/quoting.js'
 import type { Database } from './connection/address.js'
 import type { ServerFacts } from './connection/session.js'
 
@@ -14,7 +15,13 @@ export interface StatedSchema {
   schema: string
   /** Present if the whole search path is given. */
   path?: string[]
+  /** The connection itself has that path. */
+  isFixed?: boolean
   by: string
+}
+
+export function spelledPath(path: readonly string[]): string {
+  return path.map(identifier).join(', ') || "''"
 }
 
 /** "$user" would put a product somewhere else for each role, so it counts only where it is all that a path names. */
@@ -44,16 +51,16 @@ export function statedSchema(database: Database, facts: PathFacts): StatedSchema
   const keywords = database.kind === 'server' ? database.keywords : undefined
   const one = (name: string | undefined, by: string) =>
     name === undefined ? [] : { schema: checkedSchema(name, by), by }
-  const whole = (setting: string | undefined, by: string) => {
+  const whole = (setting: string | undefined, by: string, isFixed?: true) => {
     if (setting === undefined) return []
     const path = pathOf(setting, facts.role)
-    return { schema: firstSchema(path) ?? checkedSchema(path[0] ?? '', by), path, by }
+    return { schema: firstSchema(path) ?? checkedSchema(path[0] ?? '', by), path, isFixed, by }
   }
   const hasOption = /(^|\s|-c|--)search[_-]path=/i.test(keywords?.options ?? '')
   const statements: StatedSchema[] = [
+    whole(hasOption ? facts.searchPath : undefined, 'The search_path in options or PGOPTIONS', true),
     whole(keywords?.search_path, 'The parameter search_path'),
     whole(keywords?.currentSchema, 'The parameter currentSchema'),
-    whole(hasOption ? facts.searchPath : undefined, 'The search_path in options or PGOPTIONS'),
     one(keywords?.schema, 'The parameter schema'),
     one(database.schema, 'project.json'),
   ].flat()

@@ -1,12 +1,14 @@
 import { isSecret } from '../database/executor/parameters.js'
 import { unique } from '../model/collections.js'
 import { failed, usage } from '../model/errors.js'
+import { stackOf } from '../model/layer-graph.js'
 import { compareNames, parseUri } from '../model/names.js'
+import { placementOf, schemasOf } from '../model/product-schema.js'
 import { compareReleases, NOTHING, parseReleaseNumber } from '../model/release-number.js'
 import { packageName, type ScriptPackage } from '../model/script-package.js'
 import { listOf } from '../model/wording.js'
 import type { Catalog } from '../project/catalog.js'
-import { bothPlaces, requireDocument } from '../project/records.js'
+import { bothPlaces, findRelease, requireDocument } from '../project/records.js'
 import { FIXES, readHistory, type DerivedPackage } from '../project/script-store.js'
 import { assertValuesFit } from '../scripts/placeholders/steps.js'
 import { scriptSteps, type ScriptStep } from '../scripts/planner/plan.js'
@@ -95,5 +97,8 @@ export async function exportRoute(
   )
   const reader = { history, parameters: await placeholderValues(catalog, layer, steps, request.parameters) }
   await assertValuesFit(reader, steps)
-  return { from, to, scripts: steps.map((step) => step.name), sql: routeSql(steps, reader) }
+  const layers = (await findRelease(catalog, compareReleases(to, from) < 0 ? from : to))?.layers ?? []
+  const stack = layers.some(({ uri }) => uri === layer) ? stackOf(layers, layer) : []
+  const schemas = schemasOf(placementOf(stack)).reverse()
+  return { from, to, scripts: steps.map((step) => step.name), sql: routeSql(steps, reader, schemas) }
 }

@@ -1,10 +1,12 @@
 import { unique } from '../model/collections.js'
 import { RadixError } from '../model/errors.js'
+import { PUBLIC } from '../model/product-schema.js'
 import { compareReleases, NOTHING, WORKING } from '../model/release-number.js'
 import type { Script } from '../model/script-package.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { compareFiles, type KitFile } from '../packages/layout.js'
 import { compareSchemas, objectName } from '../schema/compare.js'
+import { relocated } from '../schema/relocation.js'
 import { LayerHistory } from '../scripts/planner/layer-history.js'
 import { rowFor, scriptSteps, type LayerState, type PlanRequest, type ScriptStep } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
@@ -74,8 +76,10 @@ function schemaBreakages(differences: Difference[], before: Snapshot, after: Sna
         ? { object, change: 'required', detail: 'it is new, NOT NULL and has no default' }
         : []
     if (actual === null) {
-      const name = objectName(object).replace(/^public\.|\(.*/g, '')
-      if (reasons.some((reason) => reason.startsWith('renames') && reason.endsWith(` ${name}`)))
+      const full = objectName(object).replace(/\(.*/, '')
+      const own = `${after.placement?.schema ?? PUBLIC}.`
+      const names = [full.replace(/^public\./, ''), full.startsWith(own) ? full.slice(own.length) : full]
+      if (reasons.some((reason) => reason.startsWith('renames') && names.some((name) => reason.endsWith(` ${name}`))))
         return { object, change: 'renamed', detail: 'it has another name now' }
       const successor =
         object.includes('(') &&
@@ -120,7 +124,13 @@ export async function diffSides(a: Side, b: Side) {
   if (refusal !== undefined) notes.push(`No database can go this way: ${refusal}`)
   const steps = scriptSteps(route ?? { steps: [] })
 
-  const [before, after] = [await a.schema(), await b.schema()]
+  const [earlier, after] = [await a.schema(), await b.schema()]
+  // A database that has the product stays in its schema, whichever a later version names.
+  const before = earlier && after && relocated(earlier, after, { schema: PUBLIC, ...after.placement, path: [] })
+  if (earlier && after && JSON.stringify(earlier.readings) !== JSON.stringify(after.readings))
+    notes.push(
+      'The two sides were rehearsed under different time zones or date styles, so times and dates in them may differ.',
+    )
   const comparison = before && after ? compareSchemas(before, after) : undefined
   if (!comparison) notes.push('The schemas are not compared: one side was never rehearsed.')
   notes.push(...(comparison?.notCompared ?? []).map(({ object, reason }) => `${object} is not compared: ${reason}.`))

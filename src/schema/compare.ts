@@ -77,9 +77,17 @@ export function ignorer(patterns: readonly string[], ...snapshots: Snapshot[]): 
   return patterns.length === 0 ? () => false : isIgnored
 }
 
-export function compareSchemas(vendors: Snapshot, sites: Snapshot, ignore: readonly string[] = []): Comparison {
+export function compareSchemas(
+  vendors: Snapshot,
+  sites: Snapshot,
+  ignore: readonly string[] = [],
+  { acrossMajors = vendors.server !== sites.server } = {},
+): Comparison {
   const [expected, actual] = withoutProvided(vendors, sites)
-  const acrossMajors = expected.server !== actual.server
+  const servers =
+    expected.server === actual.server
+      ? 'The rehearsal and this server may'
+      : `PostgreSQL ${expected.server} and ${actual.server}`
   const isIgnored = ignorer(ignore, expected, actual)
   const result: Comparison = { differences: [], notCompared: [] }
   for (const object of unique([...Object.keys(expected.objects), ...Object.keys(actual.objects)]).sort(compareText)) {
@@ -107,7 +115,7 @@ export function compareSchemas(vendors: Snapshot, sites: Snapshot, ignore: reado
     if (unsure.length > 0)
       result.notCompared.push({
         object,
-        reason: `PostgreSQL ${expected.server} and ${actual.server} print its ${unsure.join(' and ')} differently`,
+        reason: `${servers} print its ${unsure.join(' and ')} differently`,
       })
   }
   return hasSecrets(expected) ? { ...result, differences: result.differences.map(concealed) } : result

@@ -55,3 +55,24 @@ export async function usesIfExisting(steps: readonly ScriptStep[], history: Hist
     for (const name of namesIfExisting(text)) if (names.has(name)) uses.push({ name, script: step.name, line })
   return uses
 }
+
+const CREATION = new RegExp(
+  String.raw`^create\s+schema\s+(?:if\s+not\s+exists\s+)?(?:(?!authorization\b)(${NAME})\s*)?(?:authorization\s+(${NAME})\s*)?(?:--.*\s*|/\*[^]*\*/\s*)*$`,
+  'iu',
+)
+
+/** Of a CREATE SCHEMA that makes nothing else: the schema's name, and its owner as it is written. */
+export function schemaCreation({
+  words,
+  text,
+}: Pick<Statement, 'words' | 'text'>): { name: string; owner?: string } | undefined {
+  const [, own, owner] = (words[1] === 'schema' ? CREATION.exec(text) : null) ?? []
+  const name = own ?? owner
+  return name === undefined ? undefined : { name: plainName(name), owner }
+}
+
+export async function createsSchema(steps: readonly ScriptStep[], history: History, name: string): Promise<boolean> {
+  for await (const [, statement] of statementsOf(steps, history))
+    if (schemaCreation(statement)?.name === name) return true
+  return false
+}

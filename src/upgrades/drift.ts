@@ -9,7 +9,7 @@ import { readingsOf } from '../database/readings.js'
 import { sha256 } from '../model/digest.js'
 import { FORMAT, SECOND_FORMAT, THIRD_FORMAT } from '../model/format.js'
 import type { LedgerPlace } from '../model/old-ledgers.js'
-import { schemasOf } from '../model/product-schema.js'
+import { PUBLIC, schemasOf } from '../model/product-schema.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
 import { compareSchemas, ignorer, localise, objectName, type Comparison } from '../schema/compare.js'
 import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
@@ -65,7 +65,12 @@ export async function compareWithExpected(
     ? { ...(await knownFromScripts(context, snapshot, rehearsalOf)), values: siteValues(context.ledger) }
     : { own: notedTables(context.ledger) }
   const { expected, actual, notCompared } = await fitted(context, snapshot, known)
-  const comparison = compareSchemas(expected, actual, context.ignore)
+  // An older radix missed a product in another schema, kept the rehearsal's words for it, and lost that server's version.
+  const wasMissed =
+    !rehearsalOf &&
+    !(MARK.schema in (context.ledger.installation?.fingerprints ?? {})) &&
+    context.home.schema !== PUBLIC
+  const comparison = compareSchemas(expected, actual, context.ignore, wasMissed ? { acrossMajors: true } : {})
   return { ...comparison, notCompared: [...notCompared, ...comparison.notCompared] }
 }
 

@@ -3,7 +3,7 @@ import { withSession } from '../database/connection/connect.js'
 import { supervised } from '../database/connection/supervisor.js'
 import { layerStatuses, readLedger } from '../database/ledger/ledger.js'
 import { lockHolders } from '../database/ledger/lock.js'
-import { findProductSchema, schemaToAdopt } from '../database/product-schema.js'
+import { findProductSchema, rememberedSchema, schemaToAdopt } from '../database/product-schema.js'
 import type { Dialog } from '../model/dialog.js'
 import { failed, must } from '../model/errors.js'
 import type { Snapshot } from '../model/snapshot.js'
@@ -50,6 +50,8 @@ export function databaseStatus(database: Database, ignore: readonly string[] = [
         environment,
         unfinished,
       },
+      /** Where the product is, if the ledger says. */
+      schema: rememberedSchema(ledger, session)?.schema ?? null,
       /** The ledger was written in another database, of which this one is a clone or a restore. */
       copy: ledger.isCopy,
       /** Why the ledger cannot be believed. */

@@ -6,6 +6,7 @@ import { layerStatuses, readLedger, type Ledger } from '../database/ledger/ledge
 import { findProductSchema, type ProductSchema } from '../database/product-schema.js'
 import { present, unique } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
+import { placementOf } from '../model/product-schema.js'
 import { listOf } from '../model/wording.js'
 import { scriptSteps, type Plan, type PlanRequest } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
@@ -67,7 +68,14 @@ export async function prepare(session: Session, target: Target): Promise<Prepara
   // Nothing that a DBA has failed to do may bar the way back.
   if (planned.hasWork && target.direction === 'upgrade')
     await assertNeedsMet(session, { ...target, version: planned.version, home, isInstalled: ledger.lastId > 0 })
-  return { ...planned, home: await readySchemas(session, { ledger, home, plan: planned.plan, history }) }
+  const ready = await readySchemas(session, {
+    ledger,
+    home,
+    plan: planned.plan,
+    history,
+    products: placementOf(layers).schema,
+  })
+  return { ...planned, home: ready.home, warnings: [...planned.warnings, ...ready.warnings] }
 }
 
 /** For a ledger that is known to fit its database. */

@@ -6,7 +6,7 @@ import { foreignObjects } from '../database/foreign-objects.js'
 import { readLedger, type Installation } from '../database/ledger/ledger.js'
 import { reconnectWithLock, type Waiting } from '../database/ledger/lock.js'
 import { rememberedSchema, type ProductSchema } from '../database/product-schema.js'
-import { inSchema } from '../database/schema-choice.js'
+import { asStated } from '../database/schema-choice.js'
 import { statedSchema } from '../database/search-path.js'
 import { dropLedger, dropObjects, settingsBackSql } from '../database/wipe.js'
 import { must, RadixError, refused } from '../model/errors.js'
@@ -90,5 +90,11 @@ export async function resetDatabase(
   // The embedded server gets no new connection, which would have seen that.
   if (!session.link.another)
     session.facts = { ...session.facts, storedPath: (await readDefaults(session)).get('search_path') ?? null }
-  return former && (former.isExact ? former : { ...former, ...inSchema(former.schema, session.facts) })
+  return (
+    former && {
+      ...former,
+      ...asStated({ schema: former.schema, path: former.exact }, session.facts),
+      isStated: former.isStated,
+    }
+  )
 }

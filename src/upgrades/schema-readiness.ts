@@ -9,7 +9,7 @@ import { readExpectedSchema } from '../schema/snapshot.js'
 import type { History } from '../scripts/history.js'
 import { scriptSteps, type Plan } from '../scripts/planner/plan.js'
 import { identifier } from '../scripts/quoting.js'
-import { usesIfExisting } from '../scripts/schema-mentions.js'
+import { createsSchema, usesIfExisting } from '../scripts/schema-mentions.js'
 
 /** The server passes over a schema that is missing or closed, without a word, and takes the next one on the path. */
 
@@ -18,6 +18,8 @@ interface Run {
   home: ProductSchema
   plan: Plan
   history: History
+  /** The schema that the product itself names. */
+  products: string
 }
 
 /** What is further down the path and has no namesake in the product's schemas. Only what was there before radix counts at first. */
@@ -38,7 +40,7 @@ function strangers(session: Session, { home, ledger }: Run): Promise<{ schema: s
 /** `drop table if exists t` finds nothing in a rehearsal. In a shared database it would find someone else's table. */
 async function refuseToHitStrangers(session: Session, run: Run): Promise<void> {
   const { home, ledger, plan, history } = run
-  const found = home.isExact ? [] : await strangers(session, run)
+  const found = home.exact ? [] : await strangers(session, run)
   const uses =
     found.length > 0 ? await usesIfExisting(scriptSteps(plan), history, new Set(found.map(({ name }) => name))) : []
   if (uses.length === 0) return
@@ -59,10 +61,10 @@ async function refuseToHitStrangers(session: Session, run: Run): Promise<void> {
 }
 
 /** Refuses a run whose scripts would miss the product's schemas, and notes those that must be made first. */
-export async function readySchemas(session: Session, run: Run): Promise<ProductSchema> {
-  const { home, ledger, plan } = run
+export async function readySchemas(session: Session, run: Run): Promise<{ home: ProductSchema; warnings: string[] }> {
+  const { home, ledger, plan, history } = run
   const names = schemasOf(home)
-  if (names.length === 0 || scriptSteps(plan).length + plan.checks.length === 0) return home
+  if (names.length === 0 || scriptSteps(plan).length + plan.checks.length === 0) return { home, warnings: [] }
   const states = await session.rows<{ name: string; exists: boolean; isOpen: boolean }>(
     `select name, oid is not null as exists,
       coalesce(pg_catalog.has_schema_privilege(oid, 'usage'), pg_catalog.has_database_privilege(pg_catalog.current_database(), 'create')) as "isOpen"
@@ -89,7 +91,18 @@ export async function readySchemas(session: Session, run: Run): Promise<ProductS
     )
   }
   await refuseToHitStrangers(session, run)
-  // A schema that a script has renamed, with the search path to match, is not made again.
-  const made = unique([...(home.made ?? []), ...missing]).filter((name) => !isInstalled || name !== home.schema)
-  return { ...home, made: made.length > 0 ? made : undefined }
+  // A search path may name a schema that the scripts are going to create. Until then the next one serves, as under psql.
+  const isOnPathOnly =
+    missing.includes(home.schema) &&
+    home.schema !== run.products &&
+    (!home.isStated || home.exact) &&
+    home.path.length > 1
+  const isScripts = isOnPathOnly && (await createsSchema(scriptSteps(plan), history, home.schema))
+  // Nor is one made again that a script has renamed, with the search path to match.
+  const made = unique([...(home.made ?? []), ...missing]).filter(
+    (name) => name !== home.schema || !(isInstalled || isScripts),
+  )
+  const isSurprise = isOnPathOnly && !home.isStated && made.includes(home.schema)
+  const surprise = `The search path of the role or the database starts with ${home.schema}, and there is no such schema. It is created, and the product goes there. To choose another, add ?schema=NAME to the URL.`
+  return { home: { ...home, made: made.length > 0 ? made : undefined }, warnings: isSurprise ? [surprise] : [] }
 }

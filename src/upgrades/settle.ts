@@ -4,6 +4,9 @@ import { leftoverIndexesSql } from '../database/executor/recovery.js'
 import { forgetProgressSql, installationSql, LedgerWriter, progressSql } from '../database/ledger/ledger-writer.js'
 import { readLedger, type Ledger, type Progress } from '../database/ledger/ledger.js'
 import { refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
+import { rememberedSchema } from '../database/product-schema.js'
+import { layerPath } from '../database/schema-choice.js'
+import { spelledPath } from '../database/search-path.js'
 import type { Dialog } from '../model/dialog.js'
 import { RadixError, refused, usage } from '../model/errors.js'
 import { SECOND_FORMAT } from '../model/format.js'
@@ -126,7 +129,9 @@ export function settle(
       request.script === undefined ? onHalfApplied(ledger, as, database) : onWholeScript(ledger, request, database)
     await dialog.confirm(`Record "${as}" for ${row.script}?`, [meaning])
     // Nothing would know of these once the script's progress is forgotten.
-    for (const { in_flight: flight } of forgotten) {
+    const home = rememberedSchema(ledger, session)
+    for (const { in_flight: flight, layer } of forgotten) {
+      if (home) await session.send(`set search_path = ${spelledPath([...layerPath(home, layer), ...home.path])}`)
       for (const { sql } of flight?.relation ? await session.rows<{ sql: string }>(leftoverIndexesSql(flight)) : []) {
         dialog.progress(`Removing what the failed index build left: ${sql}`)
         await session.send(sql)

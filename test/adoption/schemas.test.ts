@@ -23,13 +23,16 @@ let acme
 beforeAll(async () => {
   acme = await vendor()
   await acme.release({ '1.sql': FIRST }, onScratch())
-  await acme.release({ '2.sql': SECOND, 'checks/found.sql': 'select from account' }, onScratch())
+  await acme.release({ '2.sql': SECOND, 'checks/found.sql': 'select from account where id < 0' }, onScratch())
 })
 
 const at = (db, query) => ({ url: `${db.url}?${query}` })
 const tables = (db) =>
-  db.column("select schemaname || '.' || tablename from pg_tables where tablename ~ '^(account|after|shared|t$|u$)' order by 1")
-const placed = (schema) => [`${schema}.account`, `${schema}.after_reset`, `${schema}.after_reset_all`, 'public.shared'].sort()
+  db.column(
+    "select schemaname || '.' || tablename from pg_tables where tablename ~ '^(account|after|shared|t$|u$)' order by 1",
+  )
+const placed = (schema) =>
+  [`${schema}.account`, `${schema}.after_reset`, `${schema}.after_reset_all`, 'public.shared'].sort()
 const drift = async (db, ...args) =>
   (await acme.fails(4, 'db', 'check', '--db', db.url, ...args)).result.differences.map(({ object }) => object)
 
@@ -69,9 +72,14 @@ test("a role's own schema changes nothing, and a search path that a DBA has stor
   await acme.ok('db', 'check', '--db', db.url)
 
   const second = await withRole(name)
-  await second.db.rows(`create schema "user"; alter role ${name} in database ${second.db.name} set search_path = "user", public`)
+  await second.db.rows(
+    `create schema "user"; alter role ${name} in database ${second.db.name} set search_path = "user", public`,
+  )
   const closed = await acme.fails(3, 'db', 'upgrade', '--db', second.own.url)
-  expect(closed).toMatchObject({ code: 'schema-closed', hint: expect.stringContaining('grant usage, create on schema "user"') })
+  expect(closed).toMatchObject({
+    code: 'schema-closed',
+    hint: expect.stringContaining('grant usage, create on schema "user"'),
+  })
   await second.db.rows(`alter schema "user" owner to ${name}`)
   await acme.upgrade(second.own, '--release', '1.0')
   expect((await acme.upgrade(second.db)).differences).toEqual([])
@@ -80,7 +88,12 @@ test("a role's own schema changes nothing, and a search path that a DBA has stor
 
 test('constants are read as the server reads them, and are no drift until somebody changes them', async () => {
   const db = await newDatabase()
-  const settings = ["timezone = 'Asia/Kathmandu'", "datestyle = 'German, DMY'", 'intervalstyle = sql_standard', 'extra_float_digits = -15']
+  const settings = [
+    "timezone = 'Asia/Kathmandu'",
+    "datestyle = 'German, DMY'",
+    'intervalstyle = sql_standard',
+    'extra_float_digits = -15',
+  ]
   await db.rows(settings.map((setting) => `alter database ${db.name} set ${setting}`).join(';'))
   await acme.upgrade(db, '--release', '1.0')
   await db.rows(`alter database ${db.name} reset all; insert into account default values`)
@@ -91,23 +104,39 @@ test('constants are read as the server reads them, and are no drift until somebo
   await db.rows("alter table account alter until set default '2030-01-01 00:00+00'")
   expect(await drift(db)).toEqual(['column public.account.until'])
 
-  await db.rows(`drop schema radix, public cascade; create schema public; ${settings.map((setting) => `alter database ${db.name} set ${setting}`).join(';')}`)
+  await db.rows(
+    `drop schema radix, public cascade; create schema public; ${settings.map((setting) => `alter database ${db.name} set ${setting}`).join(';')}`,
+  )
   await db.rows(`create schema app; set search_path = app, public; ${FIRST}`)
   await db.rows("alter table app.event set schema public; alter table app.account alter born set default '2024-02-02'")
   const adopting = ['db', 'baseline', '--db', at(db, 'schema=app').url, '--release', '1.0']
   await acme.ok(adopting)
-  expect(await drift(db)).toEqual(['column app.account.born', 'table app.event', 'table app.event_2024', 'table public.event'])
+  expect(await drift(db)).toEqual([
+    'column app.account.born',
+    'table app.event',
+    'table app.event_2024',
+    'table public.event',
+  ])
 })
 
 test("the product's own setting reaches rehearsals and databases, whatever the scratch server's time zone", async () => {
-  const [site, scratch, db, moved, shared] = await Promise.all([vendor(), newDatabase(), newDatabase(), newDatabase(), newDatabase()])
+  const [site, scratch, db, moved, shared] = await Promise.all([
+    vendor(),
+    newDatabase(),
+    newDatabase(),
+    newDatabase(),
+    newDatabase(),
+  ])
   expect((await site.fails(2, 'config', 'set', '--schema', 'radix')).code).toBe('bad-schema')
   await site.ok('config', 'set', '--schema', 'app')
   await site.release(
     {
-      '1.sql': "create schema app; drop table if exists t; create table t (at timestamptz default '2030-01-01'); create table app.u ()",
-      '2.sql': "do $$ begin execute format('alter database %I set search_path = \"$user\", public, extra', current_database()); end $$",
-      '3.sql': "create view v as select at from t; do $$ begin assert current_setting('search_path') ~ 'public, extra$'; end $$",
+      '1.sql':
+        "create schema app; drop table if exists t; create table t (at timestamptz default '2030-01-01'); create table app.u ()",
+      '2.sql':
+        'do $$ begin execute format(\'alter database %I set search_path = "$user", public, extra\', current_database()); end $$',
+      '3.sql':
+        "create view v as select at from t; do $$ begin assert current_setting('search_path') ~ 'public, extra$'; end $$",
     },
     ['--scratch', at(scratch, 'options=-ctimezone=America/St_Johns&schema=elsewhere').url],
   )
@@ -118,7 +147,9 @@ test("the product's own setting reaches rehearsals and databases, whatever the s
   expect(await tables(moved)).toEqual(['app.u', 'public.t'])
 
   await shared.rows('create table t ()')
-  expect((await site.fails(3, 'db', 'upgrade', '--db', shared.url, '--yes')).message).toMatch(/1\.sql, line 1, .* public\.t/)
+  expect((await site.fails(3, 'db', 'upgrade', '--db', shared.url, '--yes')).message).toMatch(
+    /1\.sql, line 1, .* public\.t/,
+  )
   expect(await shared.has('radix.installation')).toBe(false)
 })
 

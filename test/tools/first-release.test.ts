@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { Bank, fix } from '../support/bank.js'
-import { newDatabase } from '../support/database.js'
+import { newDatabase, uniqueName } from '../support/database.js'
 import { CORE, ROOT } from '../support/names.js'
 import { certificateOf, fromPackage, newFolder, Site, unit, vendor } from '../support/site.js'
 
@@ -126,4 +126,16 @@ test('what the first release promoted is the previous version, and a start that 
   await site.customer()
   const deploying = ['deploy', '--env', 'test', fromPackage(await site.kit()), '--yes']
   expect((await site.fails(3, deploying)).message).toContain('has not been started again')
+})
+
+test('a product that the first release put into the schema of a role goes on there', async () => {
+  const [site, db] = await Promise.all([vendor(), newDatabase()])
+  const role = uniqueName('role')
+  await db.rows(`create role ${role} login superuser; create schema authorization ${role}`)
+  await site.release(TABLE)
+  await old(site).upgrade({ url: Object.assign(new URL(db.url), { username: role }).href })
+  await site.release({ '2.sql': 'create table later ()' })
+  await site.upgrade(db)
+  expect(await db.has(`${role}.later`)).toBe(true)
+  expect((await old(site).fails(3, 'db', 'status', '--db', db.url)).code).toBe('newer-format')
 })

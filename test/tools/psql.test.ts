@@ -154,3 +154,16 @@ test("a copy in the embedded server has the original's settings in every script"
   const { stderr } = await acme.ok('db', 'rehearse', '--db', database.url, '--working', '--scratch', 'embedded:spare')
   expect(stderr).not.toContain('could not be given')
 })
+
+test('that file puts the product into its schema, also on a path that a script stores', async () => {
+  const [acme, database] = [await vendor(), await newDatabase(server.url)]
+  await acme.release({
+    '1.sql': `create table t (); create schema ext; do $$ begin execute format('alter database %I set search_path = public, ext', current_database()); end $$`,
+    '2.sql': "create table u as select current_setting('search_path') as path",
+  })
+  await acme.ok('db', 'plan', '--db', `${database.url}?schema=App`, '--sql', 'plan.sql')
+  expect(psql(database, acme.path('plan.sql'))).toMatchObject({ status: 0 })
+  await acme.release({ '3.sql': "insert into u values (current_setting('search_path'))" })
+  await acme.upgrade(database)
+  expect(await database.column('select path from "App".u')).toEqual(['"App", public, ext', '"App", public, ext'])
+})

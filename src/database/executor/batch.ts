@@ -3,7 +3,7 @@ import { withPlainComments } from '../../scripts/scanner.js'
 import type { Statement } from '../../scripts/splitter.js'
 import { QueryError, type LastRow } from '../connection/query.js'
 import { Session } from '../connection/session.js'
-import { makeWaySql } from './path-sql.js'
+import { insteadOfCreation } from './path-sql.js'
 import type { Run } from './run.js'
 import { afterResetSql } from './session-sql.js'
 
@@ -110,8 +110,8 @@ export class Batch {
     const filled = substitute(statement, this.values)
     // A comment is no reason to fail on a database whose encoding lacks one of its characters.
     const sql = this.run.session.storable(filled) === filled ? filled : withPlainComments(filled)
-    this.own(...makeWaySql(this.run, statement, sql))
-    this.parts.push({ sql: lead + (this.run.session.rewrite?.(sql, statement.words) ?? sql), statement })
+    const own = insteadOfCreation(this.run, statement, sql) ?? sql
+    this.parts.push({ sql: lead + (this.run.session.rewrite?.(own, statement.words) ?? own), statement })
     this.size += statement.text.length
     this.own(...afterResetSql(this.run, statement))
     return this

@@ -4,6 +4,7 @@ import type { Statement } from '../../scripts/splitter.js'
 import { DEFAULTS, Session } from '../connection/session.js'
 import { readLedger } from '../ledger/ledger.js'
 import { reconnectWithLock, TRY_LOCK } from '../ledger/lock.js'
+import { NOTE_STORED_PATH } from '../product-schema.js'
 import { afterScripts } from '../schema-choice.js'
 import { pathSql, psqlPathAfterScript } from './path-sql.js'
 import type { Run } from './run.js'
@@ -26,6 +27,12 @@ export function mayChangeDefaults({ words }: Statement): boolean {
   )
 }
 
+/** Such a script notes the stored search path in its own transaction. After any other, that follows the reconnection. */
+export function mayStorePath(statement: Statement): boolean {
+  const { words, text } = statement
+  return mayChangeDefaults(statement) && (words[0] === 'alter' || words[1] === 'extension' || /search_path/i.test(text))
+}
+
 /** The embedded server has no login that would read them. */
 export async function readDefaults(session: Session): Promise<Map<string, string>> {
   const rows = await session.rows<{ name: string; value: string }>(`
@@ -43,6 +50,8 @@ export async function loadDefaults(run: Run): Promise<void> {
   await run.session.send(resetSql(run).join(';'))
 }
 
+const NOTING = `begin read write; ${NOTE_STORED_PATH}; commit`
+
 export const NOTE_DEFAULTS = `select ${DEFAULTS} as radix_defaults \\gset\n`
 
 function psqlReconnection(run: Run): string {
@@ -55,7 +64,7 @@ function psqlReconnection(run: Run): string {
     'select pg_catalog.pg_advisory_unlock_all();',
     '\\connect',
     ...[...standingSql(session, channel), `do ${literal(guard)}`].map((sql) => `${sql};`),
-    `${psqlPathAfterScript(run.home)}${pathSql(run)};`,
+    `${psqlPathAfterScript(run.home)}${pathSql(run)}; ${NOTING};`,
     `${NOTE_DEFAULTS}\\endif\n`,
   ].join('\n')
 }
@@ -68,7 +77,7 @@ export async function followDefaults(run: Run, now: string | null | undefined): 
   const before = session.facts.storedPath
   const followPath = async () => {
     run.home = afterScripts({ ...run.home, stored: before }, session.facts.storedPath, session.facts.role)
-    await session.send(pathSql(run))
+    await session.send(`${pathSql(run)}; ${NOTING}`)
   }
   if (!session.link.another) {
     await loadDefaults(run)

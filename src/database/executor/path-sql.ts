@@ -1,18 +1,18 @@
 import { PUBLIC } from '../../model/product-schema.js'
 import { identifier, literal } from '../../scripts/quoting.js'
+import { schemaCreation } from '../../scripts/schema-mentions.js'
 import type { Statement } from '../../scripts/splitter.js'
 import { STORED_PATH } from '../connection/session.js'
 import { layerPath, type ProductSchema } from '../schema-choice.js'
+import { spelledPath } from '../search-path.js'
 import type { Run } from './run.js'
 
 /** Gives each script the product's search path, in the place of the one that a login brings. */
 
-const spelled = (path: readonly string[]) => path.map(identifier).join(', ') || "''"
-
 /** In a file for psql the path is a variable, since only the server will know what a script has stored. */
 export function pathSql({ home, layer, channel }: Run): string {
   const own = layer === undefined ? [] : layerPath(home, layer).map(identifier)
-  return `set search_path = ${[...own, channel.isLive ? spelled(home.path) : ':radix_path'].join(', ')}`
+  return `set search_path = ${[...own, channel.isLive ? spelledPath(home.path) : ':radix_path'].join(', ')}`
 }
 
 /** Costs a round trip only where the path changes: between layers with schemas of their own. */
@@ -23,12 +23,12 @@ export async function enterLayer(run: Run, layer: string): Promise<void> {
 }
 
 export function psqlPath({ path }: ProductSchema): string {
-  return `select ${literal(spelled(path))} as radix_path, coalesce(${STORED_PATH}, '') as radix_stored \\gset\n`
+  return `select ${literal(spelledPath(path))} as radix_path, coalesce(${STORED_PATH}, '') as radix_stored \\gset\n`
 }
 
 /** `afterScripts`, for psql to work out on a new connection. */
-export function psqlPathAfterScript({ schema, isExact }: ProductSchema): string {
-  if (isExact) return ''
+export function psqlPathAfterScript({ schema, isFixed }: ProductSchema): string {
+  if (isFixed) return ''
   const own = `pg_catalog.quote_ident(${literal(schema)})`
   return `with names as (select m[1] as name, at from pg_catalog.regexp_matches(coalesce(${STORED_PATH}, '${PUBLIC}'), '"(?:[^"]|"")*"|[^[:space:],]+', 'g') with ordinality as found (m, at) where m[1] <> '"$user"')
 select case when coalesce(${STORED_PATH}, '') = :'radix_stored' then :'radix_path'
@@ -37,20 +37,19 @@ select case when coalesce(${STORED_PATH}, '') = :'radix_stored' then :'radix_pat
 }
 
 /** IF NOT EXISTS would need the right to create schemas also where there is nothing to create. */
-export function createSchemasSql({ made = [] }: ProductSchema): string[] {
-  return made.map((name) => {
-    const create = `if pg_catalog.to_regnamespace(${literal(identifier(name))}) is null then create schema ${identifier(name)}; end if`
-    return `do ${literal(`begin ${create}; end`)}`
-  })
+function ifMissing(name: string): string {
+  return `if pg_catalog.to_regnamespace(${literal(identifier(name))}) is null then create schema ${identifier(name)}; end if;`
 }
 
-const CREATES_SCHEMA = /^create\s+schema\s+(if\s+not\s+exists\s+)?(?:authorization\s+)?(?:"((?:[^"]|"")+)"|([^\s"]+))/i
+export function createSchemasSql({ made = [] }: ProductSchema): string[] {
+  return made.map((name) => `do ${literal(`begin ${ifMissing(name)} end`)}`)
+}
 
-/** A script may create the very schema that radix has made for it. While that is empty, it makes way. */
-export function makeWaySql({ home }: Run, { words }: Statement, sql: string): string[] {
-  const [, ifMissing, quoted, bare] = (home.made && words[1] === 'schema' ? CREATES_SCHEMA.exec(sql) : null) ?? []
-  const name = quoted?.replaceAll('""', '"') ?? bare?.toLowerCase()
-  if (name === undefined || !home.made?.includes(name) || (ifMissing && !words.includes('authorization'))) return []
-  const drop = `drop schema ${identifier(name)}; exception when dependent_objects_still_exist or invalid_schema_name or insufficient_privilege then null`
-  return [`do ${literal(`begin ${drop}; end`)}`]
+/** A script may create the very schema that radix has made for it. Then this is all that is left to do. */
+export function insteadOfCreation({ home }: Run, { words }: Statement, text: string): string | undefined {
+  const creation = home.made && schemaCreation({ words, text })
+  if (!creation || !home.made?.includes(creation.name)) return undefined
+  const schema = identifier(creation.name)
+  const owned = creation.owner === undefined ? '' : `alter schema ${schema} owner to ${creation.owner};`
+  return `do ${literal(`begin ${ifMissing(creation.name)} ${owned} end`)}`
 }

@@ -8,8 +8,9 @@ import { roleOf } from '../../scripts/statement-role.js'
 import { isLocalSetting, isTransactionScoped } from '../../scripts/transaction-scope.js'
 import { DEFAULTS } from '../connection/session.js'
 import { forgetProgressSql, progressSql } from '../ledger/ledger-writer.js'
+import { NOTE_STORED_PATH } from '../product-schema.js'
 import { Batch, ScriptFault } from './batch.js'
-import { followDefaults, mayChangeDefaults } from './defaults.js'
+import { followDefaults, mayChangeDefaults, mayStorePath } from './defaults.js'
 import { isPendingEvents, PendingChecks } from './pending-checks.js'
 import { callsOf, takenSql } from './placeholders.js'
 import { proceduresCommit } from './recovery.js'
@@ -49,6 +50,7 @@ export async function readAhead(run: Run, step: ScriptStep): Promise<Statement[]
 export class ScriptRun {
   private readonly started = Date.now()
   private mayHaveChangedDefaults = false
+  private mayHaveStoredPath = false
   /** The defaults as they were when the script committed. */
   private defaults?: string | null
 
@@ -85,6 +87,7 @@ export class ScriptRun {
   private async *statements(): AsyncGenerator<Statement> {
     for await (const statement of (await this.readAhead) ?? statementsOf(this.run, this.step)) {
       this.mayHaveChangedDefaults ||= mayChangeDefaults(statement)
+      this.mayHaveStoredPath ||= mayStorePath(statement)
       yield statement
     }
   }
@@ -174,6 +177,7 @@ export class ScriptRun {
     const last = await batch
       .own(...closingSql(run), ...resetSql(run), ...keepLockSql(run), ...also)
       .record(...takenSql(run, step.script), ...forget, ...(restart ? [progressSql(restart)] : []), ...write.statements)
+      .own(...(this.mayHaveStoredPath ? [NOTE_STORED_PATH] : []))
       .own(...(asksDefaults ? [`select ${DEFAULTS}`] : []), 'commit')
       .send()
     write.committed()

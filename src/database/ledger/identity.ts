@@ -22,7 +22,7 @@ export const MARK = {
   settings: 'database settings',
   /** Where the product is: a `ProductSchema`. */
   schema: 'database schema',
-  /** The last row of the last finished run, and the search path that was then stored for the role or the database. */
+  /** The log's last row, and the search path that was then stored for the role or the database. */
   storedPath: 'database stored path',
   /** Followed by a `Reading`, once for each that a run has had. */
   reading: 'database reading ',
@@ -89,10 +89,14 @@ export function markSql(name: string, value: string): string {
   return `update radix.installation set fingerprints = fingerprints || pg_catalog.jsonb_build_object(${literal(name)}, ${value})`
 }
 
+/** Of a class `c` in a schema `n`. The first release put the product there too, for a role named radix. */
+export const IS_LEDGER_TABLE =
+  "(n.nspname = 'radix' and c.relname in ('installation', 'layer_version', 'upgrade_log', 'script_progress'))"
+
 export const TABLES_SQL = `(select coalesce(pg_catalog.json_object_agg(n.nspname || '.' || c.relname,
     (select count(*) from pg_catalog.pg_attribute where attrelid = c.oid and attnum > 0 and not attisdropped)), '{}')::text
   from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace
-  where c.relkind in ('r', 'p') and not c.relispartition and n.nspname !~ '^pg_' and n.nspname not in ('information_schema', 'radix'))`
+  where c.relkind in ('r', 'p') and not c.relispartition and n.nspname !~ '^pg_' and n.nspname <> 'information_schema' and not ${IS_LEDGER_TABLE})`
 
 export const SETTINGS_SQL = `(select coalesce(pg_catalog.json_agg(pg_catalog.json_build_array(s.setrole::text, o.option_name, o.option_value)), '[]')::text
   from pg_catalog.pg_db_role_setting s, pg_catalog.pg_options_to_table(s.setconfig) o
