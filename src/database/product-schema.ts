@@ -128,12 +128,25 @@ export async function findProductSchema(
   return { ...now, layers: layerSchemas(wanted, known, installed) }
 }
 
-/** A rehearsal has the product where its layers say, whatever the scratch server's login would choose. */
-export function schemaToRehearse(session: Session, ledger: Ledger, layers: Layers): ProductSchema {
+/**
+ * A rehearsal has the product where its layers say, whatever the scratch server's login would choose. A stored
+ * path other than that `loginPath` is the set-up SQL's, which speaks for a DBA.
+ */
+export function schemaToRehearse(
+  session: Session,
+  ledger: Ledger,
+  layers: Layers,
+  loginPath = session.facts.storedPath,
+): ProductSchema {
   const wanted = placementOf(layers)
   const known = rememberedSchema(ledger, session)
   const fresh = inSchema(wanted.schema, session.facts)
-  const own = known ?? { ...fresh, path: unique([wanted.schema, PUBLIC, ...fresh.path]) }
+  const isSetUp = session.facts.storedPath !== loginPath
+  const own =
+    known ??
+    (isSetUp
+      ? forNewInstallation(wanted.schema, session.facts)
+      : { ...fresh, path: unique([wanted.schema, PUBLIC, ...fresh.path]) })
   const home = { ...own, layers: layerSchemas(wanted, known, installedLayers(ledger)) }
   return { ...home, made: schemasOf(home) }
 }

@@ -58,6 +58,7 @@ export class Stage {
   afterSetup: Snapshot['objects'] = {}
   /** The set-up SQL that has run, and that no major has been asked about yet. */
   private unchecked: SetupRun['files'] = []
+  private readonly loginPath: string | null
 
   constructor(
     private readonly session: Session,
@@ -65,7 +66,9 @@ export class Stage {
     private readonly given: Record<string, string> | undefined,
     /** The version that the rehearsal is about. The server is one that fits its needs. */
     private readonly goal: Version,
-  ) {}
+  ) {
+    this.loginPath = session.facts.storedPath
+  }
 
   /** Does what a DBA would have done. Returns the checksums of the statements that it ran. */
   async setUp(layers: Version['layers'], values: ReadonlyMap<string, string>, done?: string[]): Promise<string[]> {
@@ -104,7 +107,7 @@ export class Stage {
     const isChecked =
       major !== undefined && major < NEWEST_MAJOR && (major !== session.facts.major || version === this.goal)
     const before = isChecked ? await ownNames(session) : []
-    const home = schemaToRehearse(session, ledger, version.layers)
+    const home = schemaToRehearse(session, ledger, version.layers, this.loginPath)
     await execute({
       session,
       ledger,

@@ -3,6 +3,7 @@ import { isPlain, namesIn, OWN_ROLE, PUBLIC, type Placement } from '../model/pro
 import type { Snapshot } from '../model/snapshot.js'
 import { identifier } from '../scripts/quoting.js'
 import { objectName, PRINTED } from './compare.js'
+import { isProvided } from './provided.js'
 import { nameKey, qualifiedNames, requalified, unquoted } from './qualified-names.js'
 
 /**
@@ -111,7 +112,8 @@ class Relocation {
     const name = IS_ROUTINE.test(old) ? rest.replace(/\(.*/s, '') : rest
     const keyIn = (schema: string) => `${kind}${schema}.${rest}`
     const { own, foreign, mayStay = () => true } = this.to
-    const targets = this.moves.get(source) ?? []
+    // What a DBA provides was made without the product's search path.
+    const targets = isProvided(this.expected.objects[old]) ? [] : (this.moves.get(source) ?? [])
     const whole = this.expected.objects[old]?.of
     const isThere = (schema: string) =>
       keyIn(schema) in this.actual &&

@@ -5,12 +5,14 @@ import { splitScript, type Statement } from './splitter.js'
 
 /** What the text of scripts says about schemas. */
 
+type Texts = Pick<History, 'open'>
+
 const NAME = String.raw`"(?:[^"]|"")+"|[\p{L}\p{N}_$]+`
 
 const plainName = (name: string) =>
   name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name.toLowerCase()
 
-async function* statementsOf(steps: readonly ScriptStep[], history: History): AsyncGenerator<[ScriptStep, Statement]> {
+async function* statementsOf(steps: readonly ScriptStep[], history: Texts): AsyncGenerator<[ScriptStep, Statement]> {
   for (const step of steps)
     for await (const statement of splitScript(history.open(step.script), step.name)) yield [step, statement]
 }
@@ -18,7 +20,7 @@ async function* statementsOf(steps: readonly ScriptStep[], history: History): As
 /** Tells whether these scripts can have put an object into a schema that their search path did not start with. */
 export async function placedByName(
   steps: readonly ScriptStep[],
-  history: History,
+  history: Texts,
 ): Promise<(schema: string, name: string) => boolean> {
   const named = new Set<string>()
   const choosing: string[] = []
@@ -49,7 +51,7 @@ export function namesIfExisting(sql: string): string[] {
 }
 
 /** Each such use of one of the names. */
-export async function usesIfExisting(steps: readonly ScriptStep[], history: History, names: ReadonlySet<string>) {
+export async function usesIfExisting(steps: readonly ScriptStep[], history: Texts, names: ReadonlySet<string>) {
   const uses: { name: string; script: string; line: number }[] = []
   for await (const [step, { text, line }] of statementsOf(steps, history))
     for (const name of namesIfExisting(text)) if (names.has(name)) uses.push({ name, script: step.name, line })
@@ -71,7 +73,7 @@ export function schemaCreation({
   return name === undefined ? undefined : { name: plainName(name), owner }
 }
 
-export async function createsSchema(steps: readonly ScriptStep[], history: History, name: string): Promise<boolean> {
+export async function createsSchema(steps: readonly ScriptStep[], history: Texts, name: string): Promise<boolean> {
   for await (const [, statement] of statementsOf(steps, history))
     if (schemaCreation(statement)?.name === name) return true
   return false

@@ -111,7 +111,7 @@ test('constants are read as the server reads them, and are no drift until somebo
   await db.rows("alter table app.event set schema public; alter table app.account alter born set default '2024-02-02'")
   const adopting = ['db', 'baseline', '--db', at(db, 'schema=app').url, '--release', '1.0']
   await acme.ok(adopting)
-  expect(await drift(db)).toEqual([
+  expect(await drift(db, '--release', '1.0')).toEqual([
     'column app.account.born',
     'table app.event',
     'table app.event_2024',
