@@ -78,6 +78,13 @@ function exactlyTheReleasesEffects({ model, database, order, before, after }) {
   expect(has, `Exit 0, but the effects are not those of ${order.release.number}`).toEqual(wanted)
 }
 
+function theReleasesTexts({ database, order, after }) {
+  for (const layer of database.customer.layers.filter((own) => order.release.texts[own])) {
+    const last = after.trace.findLast((row) => row.phase === 'repeatable' && row.layer === layer)
+    expect(last?.version, `Exit 0, but another repeatable text of ${layer} ran last`).toBe(order.release.texts[layer])
+  }
+}
+
 function theRepairHasRun({ database, order, after, added }) {
   const fix = order.kit?.fixes.find(({ repair, problem }) => repair && problem.id === database.problem?.id)
   if (!fix || order.verb !== 'upgrade') return
@@ -112,7 +119,7 @@ const ALWAYS = [
   scriptsInsideTheirWindow,
 ]
 const AFTER = {
-  done: [exactlyTheReleasesEffects, theRepairHasRun, theChecksHold],
+  done: [exactlyTheReleasesEffects, theReleasesTexts, theRepairHasRun, theChecksHold],
   refused: [nothingChanged],
   failed: [],
   killed: [],

@@ -17,7 +17,9 @@ const TIMEOUT_MS = (isLong || RADIX_TEST_SHRINK ? 120 : 10) * 60_000
 const EVENTS = [
   ...Object.keys(SITUATIONS),
   ...['done', 'failed', 'killed', 'refused'].map((outcome) => `upgrade ${outcome}`),
-  ...['transition', 'downgrade', 'manual', 'pre', 'post', 'repair', 'correction'].map((kind) => `${kind} ran`),
+  ...['transition', 'downgrade', 'manual', 'pre', 'repeatable', 'post', 'repair', 'correction'].map(
+    (kind) => `${kind} ran`,
+  ),
   'downgrade done',
   'a half-run script',
   "a kit after another's repair",

@@ -1,18 +1,33 @@
 import { CORE, TOP } from '../support/names.js'
 import { onScratch } from '../support/site.js'
 import { placeOf } from './model.js'
-import { checkSql, downgradeSql, FOUNDATION, postSql, preSql, upgradeSql, WINDOW_FILE } from './sql.js'
+import {
+  checkSql,
+  downgradeSql,
+  FOUNDATION,
+  postSql,
+  preSql,
+  REPEATABLE_FILE,
+  repeatableSql,
+  upgradeSql,
+  WINDOW_FILE,
+} from './sql.js'
 
-/** `windows` names the layers that get a pre and a post script. */
+/** `windows` names the layers that get a pre and a post script. With `edits`, some scripts bring a new repeatable text. */
 async function freeze(
   { model, real },
-  { number, parent, scripts, checks = [], windows: layers = [], rehearsed = false },
+  { number, parent, scripts, checks = [], windows: layers = [], rehearsed = false, edits = false },
 ) {
   const { desk } = real
   for (const script of scripts) {
     const files = { [script.name]: (script.preamble ?? '') + upgradeSql(script) }
     if (script.reversible) files[`downgrade/${script.name}`] = downgradeSql(script)
     desk.scripts(files, script.layer)
+  }
+  const texts = { ...parent?.texts }
+  for (const { layer, name } of scripts.filter((script) => edits && parseInt(script.name) % 2 === 0)) {
+    texts[layer] = `text of ${name}`
+    desk.scripts({ [`repeatable/${REPEATABLE_FILE}`]: repeatableSql(layer, texts[layer]) }, layer)
   }
   for (const check of checks) desk.scripts({ [`checks/${check.name}`]: checkSql(check) }, check.layer)
   desk.git('rm', '--quiet', '--ignore-unmatch', `*/${WINDOW_FILE}`)
@@ -30,7 +45,7 @@ async function freeze(
     `${number} holds ${[...described, ...windows.map(({ layer, name }) => `${layer} window ${name}`)].join(', ')}`,
   )
   await desk.release({}, number, rehearsed ? onScratch() : '--no-verify')
-  return { number, parent, scripts, checks, windows }
+  return { number, parent, scripts, checks, windows, texts }
 }
 
 /** A release that the model does not count as the trunk's until the caller says so. */
@@ -39,7 +54,7 @@ export function draftRelease(world, content) {
 }
 
 export async function release(world, content) {
-  world.model.trunk.push(await draftRelease(world, content))
+  world.model.trunk.push(await draftRelease(world, { ...content, edits: true }))
   return world.model.tip
 }
 
@@ -66,7 +81,7 @@ export async function offshoot(world, origin, ...contents) {
   let parent = origin
   for (const [index, content] of contents.entries()) {
     for (const script of content.scripts) script.isHotfix = true
-    parent = await freeze(world, { ...content, number: `${origin.number}.${index + 1}`, parent })
+    parent = await freeze(world, { ...content, number: `${origin.number}.${index + 1}`, parent, edits: true })
     model.hotfixes.push(parent)
   }
   real.desk.git('checkout', 'main')

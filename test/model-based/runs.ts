@@ -13,7 +13,9 @@ function readResult({ database, order, before }, { status, stdout, stderr }) {
   const { error } = JSON.parse(stdout || '{}')
   if (status === 3) return { outcome: 'refused', error }
   const isKnown = (version) => version === ORIGINAL || order.kit?.fixes.some((fix) => fix.version === version)
-  const isAheadOfKit = before.trace.some(({ phase, version }) => phase !== 'repair' && !isKnown(version))
+  const isAheadOfKit = before.trace.some(
+    ({ phase, version }) => !['repair', 'repeatable'].includes(phase) && !isKnown(version),
+  )
   if (status === 4 && error.code === 'checksum-mismatch' && isAheadOfKit) return { outcome: 'refused', error }
   const isFailure = (status === 1 && error?.code === 'script-failed') || (status === 4 && error.code === 'check-failed')
   const place = isFailure && before.badRows.find((place) => error.message.includes(place))

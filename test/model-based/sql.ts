@@ -46,6 +46,11 @@ const windowTrace = (window, phase, delta) =>
 export const preSql = (window) => windowTrace(window, 'pre', 1)
 export const postSql = (window) => windowTrace(window, 'post', -1) + gate(postOf(window))
 
+/** Each text of a layer's one repeatable script leaves its version in the trace, and can run any number of times. */
+export const REPEATABLE_FILE = 'rules.sql'
+export const repeatableSql = (layer, version) =>
+  trace({ layer, name: REPEATABLE_FILE, phase: 'repeatable' }, {}, { version })
+
 export const checkSql = (check) => `select place from bad_row where place = '${placeOf(check)}';\n`
 
 /** Before a restart, a repair takes back as much of the script as there is. */
