@@ -102,8 +102,14 @@ export function withSiteValues(
 ): { snapshot: Snapshot; notCompared: Comparison['notCompared'] } {
   const differing = differingValues(expected, site)
   if (differing.length === 0) return { snapshot: expected, notCompared: [] }
+  const keys = Object.keys(actual.objects)
+  // Outside quotes, a plain word has been folded.
+  const spelt = (own: string) =>
+    [own, own.toLowerCase()].find((spelling) => keys.some((key) => key.includes(spelling))) ?? own
   const wording = new Wording(
-    differing.flatMap(([name, own]) => (own === undefined ? [] : { rehearsed: expected.parameters[name] ?? '', own })),
+    differing.flatMap(([name, own]) =>
+      own === undefined ? [] : { rehearsed: expected.parameters[name] ?? '', own: spelt(own) },
+    ),
   )
   const takesSecret = differing.some(([, own]) => own === undefined)
   const names = counterparts(expected, actual, wording)

@@ -1,4 +1,5 @@
 import { countLines } from '../machine/text.js'
+import { unique } from '../model/collections.js'
 import { fill, type Obstacle } from './placeholders/fill.js'
 import { edited, marksIn, masked, offsetBefore } from './placeholders/marks.js'
 import { sampleValues } from './placeholders/samples.js'
@@ -51,13 +52,11 @@ export function survey(statement: Written): { used: string[]; unmappable: Unmapp
 
 /** `line` is that of the first row. */
 export function unmappableRows(rows: string, line: number, names: readonly string[]): Unmappable[] {
-  return marksIn(rows, names).map(({ start, name }) =>
-    described({
-      line: line + countLines(rows, 0, start),
-      names: [name],
-      reason: 'it is in the rows of a COPY, which are loaded as they stand',
-    }),
-  )
+  return rows.split('\n').flatMap((row, index) => {
+    const held = unique(marksIn(row, names).map(({ name }) => name))
+    const reason = 'it is in the rows of a COPY, which are loaded as they stand'
+    return held.length > 0 ? described({ line: line + index, names: held, reason }) : []
+  })
 }
 
 /** The placeholders of a script's text that stand where no value can. Its other faults are left to its analysis. */
@@ -80,7 +79,7 @@ export function unmappable(text: string, names: readonly string[]): Unmappable[]
       const start = afterLine(next)
       const length = text.slice(start).search(/^\\\.$/m)
       next = length < 0 ? text.length : start + length + 2
-      found.push(...unmappableRows(text.slice(start, next), lineAt(start), names))
+      for (const row of unmappableRows(text.slice(start, next), lineAt(start), names)) found.push(row)
     }
     line = lineAt(next)
     at = next

@@ -73,6 +73,13 @@ test('an exported script holds the values that are given, and no placeholder', a
   expect((await acme.ok('script', 'export', CORE, params(OWN))).sql).toContain(`X_one on "Bank's Own".X_users (v)`)
 })
 
+test('a hand-made script package with a placeholder has the format that the first release refuses', async () => {
+  acme.write({ 'leaving.sql': listing('schema', 'analyze ${schema}.names') })
+  await acme.ok('script', 'package', 'create', CORE, '--from', '1.1', '--to', 'x')
+  await acme.ok('script', 'package', 'add', CORE, '1.1-x', 'leaving.sql')
+  expect(JSON.parse(acme.git('show', `radix/catalog:Scripts/${CORE}/1.1-x/package.json`)).format).toBe(3)
+})
+
 test('an error shows the line as written, and the second half of a script takes the values of the first', async () => {
   const [site, db] = [await vendor({ [CORE]: { parameters: { name: {}, text: {} } } }), await newDatabase()]
   const sql = "begin; create table ${name} (v text); commit;\ninsert into ${name} select '${text}'\n  from missing"

@@ -10,6 +10,19 @@ const COMMAND = new RegExp(
   'i',
 )
 
+/** SQL that goes on to make a body of what comes next, or has one of its own. */
+const MAKES_BODY = /\$\w*\$|\b(do|as)\s*(%\S*L|$)/i
+
+function inside({ text }: Token): string {
+  return text.replace(/^(\$\w*\$|e?')|(\$\w*\$|')$/gi, '')
+}
+
+/** Whether the string at an index is the pattern of a RAISE or of format(), in which a percent sign is written twice. */
+export function isPattern(tokens: readonly Token[], index: number): boolean {
+  const [second, last] = [tokens[index - 2]?.text, tokens[index - 1]?.text]
+  return last === 'raise' || (second === 'raise' && last !== 'sqlstate') || (second === 'format' && last === '(')
+}
+
 /** Such a string is most likely run by something: dblink, a scheduler, or a function of the product's own. */
 export function readsAsCommand(content: string): boolean {
   return COMMAND.test(content)
@@ -47,7 +60,7 @@ function quotingCalls(tokens: readonly Token[]): Token[] {
       isText(pattern) &&
       [',', ')'].includes(tokens[at + 3]?.text ?? '') &&
       // Between quotes of the pattern's own, a quoted value is not safe.
-      !/%(?!(\d+\$)?[IL])|['"]%|\$\w*\$/.test(pattern.text.replace(/^(\$\w*\$|e?')|(\$\w*\$|')$|%%/gi, ''))
+      !/%(?!(\d+\$)?[IL])|['"]%/.test(inside(pattern).replaceAll('%%', ''))
     if (!formats && !QUOTING.includes(name.text)) return []
     const end = tokens.findIndex((token, later) => later > at + 1 && token.depth === name.depth)
     return [name, ...tokens.slice(at + (formats ? 3 : 2), end)]
@@ -60,5 +73,7 @@ export function runStrings(statements: readonly Token[][]): Set<Token> {
   if (run.length === 0) return new Set()
   const quoted = new Set(statements.flatMap(quotingCalls))
   const runsVariable = run.some((token) => (token.kind === 'word' || token.kind === 'name') && !quoted.has(token))
-  return new Set((runsVariable ? statements.flat() : run).filter((token) => isText(token) && !quoted.has(token)))
+  const strings = (runsVariable ? statements.flat() : run).filter(isText)
+  const makesBody = strings.some((token) => !quoted.has(token) && MAKES_BODY.test(inside(token)))
+  return new Set(makesBody ? strings : strings.filter((token) => !quoted.has(token)))
 }

@@ -1,4 +1,4 @@
-import { bodyLanguage, readsAsCommand, runStrings } from './code.js'
+import { bodyLanguage, isPattern, readsAsCommand, runStrings } from './code.js'
 import { edited, marksIn, masked, type Edit, type Mark } from './marks.js'
 import { readQuoted, type Source } from './quoted.js'
 import { isText, tokensOf, type Token } from './tokens.js'
@@ -56,9 +56,11 @@ class Filler {
     return statements.flatMap((tokens) =>
       tokens.flatMap((token, index) => {
         if (text.slice(token.start, token.end) === source.mask.slice(token.start, token.end)) return []
-        return token.kind === 'word'
-          ? this.bare(source, tokens, index, level)
-          : this.quoted(source, tokens, index, { ...level, isRun: run.has(token) })
+        if (token.kind === 'word') return this.bare(source, tokens, index, level)
+        const edits = this.quoted(source, tokens, index, { ...level, isRun: run.has(token) })
+        // Right after a colon, the value would name a variable of psql.
+        const { start } = token
+        return tokens[index - 1]?.text === ':' ? [{ start, end: start, text: ' ' }, ...edits] : edits
       }),
     )
   }
@@ -129,7 +131,10 @@ class Filler {
     if (language === 'sql' || language === 'plpgsql') return quoted.write(this.code(content, { language, origin }))
     if (language !== undefined) return plainOnly('it is in a body in another language than SQL or PL/pgSQL')
     if (level.isRun) return plainOnly('it is in a string that EXECUTE may run')
-    if (isText(token) && readsAsCommand(content)) return plainOnly('it is in a string that reads as an SQL command')
+    const previous = tokens[index - 1]
+    if (isText(token) && previous?.text === 'program') return plainOnly('it is in a command for the shell')
+    if (isText(token) && previous?.text !== 'is' && readsAsCommand(content))
+      return plainOnly('it is in a string that reads as an SQL command')
     if (token.prefix === 'b' || token.prefix === 'x') return plainOnly('it is in a bit string')
 
     const marks = marksIn(content, names)
@@ -139,7 +144,8 @@ class Filler {
     const edits = this.raw(marks, origin)
     if (token.kind === 'name' && edited(content, edits) === '') this.note('value', origin(0), marks, EMPTY)
     if (token.kind === 'name' && losesValue(partsOf(content, edits))) this.note('value', origin(0), marks, TOO_LONG)
-    return quoted.write(edits)
+    const doubles = isText(token) && isPattern(tokens, index)
+    return quoted.write(doubles ? edits.map((edit) => ({ ...edit, text: edit.text.replaceAll('%', '%%') })) : edits)
   }
 }
 
