@@ -75,7 +75,7 @@ test('an exported script holds the values that are given, and no placeholder', a
 
 test('a hand-made script package with a placeholder has the format that the first release refuses', async () => {
   acme.write({ 'leaving.sql': listing('schema', 'analyze ${schema}.names') })
-  await acme.ok('script', 'package', 'create', CORE, '--from', '1.1', '--to', 'x')
+  await acme.ok('script', 'package', 'create', CORE, '1.1', 'x')
   await acme.ok('script', 'package', 'add', CORE, '1.1-x', 'leaving.sql')
   expect(JSON.parse(acme.git('show', `radix/catalog:Scripts/${CORE}/1.1-x/package.json`)).format).toBe(3)
 })
