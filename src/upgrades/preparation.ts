@@ -67,7 +67,7 @@ export async function prepare(session: Session, target: Target): Promise<Prepara
   const home = await findProductSchema(session, ledger, { database: target.database, layers, former: target.former })
   // Nothing that a DBA has failed to do may bar the way back.
   if (planned.hasWork && target.direction === 'upgrade')
-    await assertNeedsMet(session, { ...target, version: planned.version, home, isInstalled: ledger.lastId > 0 })
+    await assertNeedsMet(session, { ...target, ledger, version: planned.version, home, isInstalled: ledger.lastId > 0 })
   const ready = await readySchemas(session, {
     ledger,
     home,

@@ -1,6 +1,7 @@
 import type { Database } from '../database/connection/address.js'
 import type { Session } from '../database/connection/session.js'
 import { resolveParameters } from '../database/executor/parameters.js'
+import type { Ledger } from '../database/ledger/ledger.js'
 import { readProvisions } from '../database/provisions.js'
 import { present, unique } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
@@ -33,15 +34,17 @@ export interface NeedsRequest {
   database: Database
   source: Source
   parameters?: Record<string, string>
+  /** It remembers the values of placeholders. */
+  ledger?: Ledger
   dialog?: Pick<Dialog, 'warn'>
 }
 
 /** The values that can name a need here. A secret names none, since the name would be printed. */
 export function namingValues(
   layers: readonly LayerVersion[],
-  { database, parameters }: Pick<NeedsRequest, 'database' | 'parameters'>,
+  { database, parameters, ledger }: Pick<NeedsRequest, 'database' | 'parameters' | 'ledger'>,
 ): Map<string, string> {
-  const sources = { given: parameters, settings: database.parameters, omitSecrets: true }
+  const sources = { given: parameters, settings: database.parameters, ledger, omitSecrets: true }
   return resolveParameters(layers, { steps: [], checks: [] }, sources).values
 }
 
@@ -56,14 +59,18 @@ function sqlFor(missing: Provisions, schemaOf: (extension: string) => string | u
   ]
 }
 
-async function findMissing(session: Session, wanted: Provisions): Promise<Provisions> {
+async function findMissing(session: Session, wanted: Provisions, stated: Provisions): Promise<Provisions> {
   if (NEED_KINDS.every((kind) => wanted[kind].length === 0)) return wanted
   const found = await readProvisions(session)
   const stored = (name: string) =>
     Buffer.from(name)
       .toString('utf8', 0, LONGEST_NAME)
       .replace(/\ufffd$/, '')
-  return byKind((kind) => wanted[kind].filter((name) => !found[kind].includes(stored(name))))
+  return byKind((kind) => {
+    // A name that a placeholder makes outside quotes is folded.
+    const spellings = (name: string) => (stated[kind].includes(name) ? [name] : [name, name.toLowerCase()])
+    return wanted[kind].filter((name) => !spellings(name).some((one) => found[kind].includes(stored(one))))
+  })
 }
 
 /** The statements of a version that drop or rename roles. */
@@ -154,7 +161,7 @@ export async function assertNeedsMet(
       `Whether the server has ${listOf(unnamed)} is not checked, since the parameter is secret or has no value.`,
     )
 
-  let missing = await findMissing(session, local(stated))
+  let missing = await findMissing(session, local(stated), stated)
   if (request.isInstalled && NEED_KINDS.some((kind) => missing[kind].length > 0)) {
     const needed = local(await stillNeeded(source, version, stated))
     const found = missing
