@@ -15,6 +15,7 @@ import { survey } from '../schema/snapshot.js'
 import { withScratchDatabase } from './scratch.js'
 import type { Session } from '../database/connection/session.js'
 import { supervised, type Supervisor } from '../database/connection/supervisor.js'
+import { isExecutable } from '../machine/installation.js'
 import { remember } from '../model/collections.js'
 import { ignore, type Dialog } from '../model/dialog.js'
 import { RadixError } from '../model/errors.js'
@@ -50,6 +51,11 @@ export interface RehearsalOptions {
 /** The values that a version's parameters have in a rehearsal. */
 function invented({ layers }: Version, settings: Record<string, string> | undefined): Map<string, string> {
   return resolveParameters(layers, { steps: [], checks: [] }, { settings, invent: true }).values
+}
+
+/** The major that a rehearsal must hold for. The executable has no grammars, and makes no release that would need them. */
+function majorToProve({ layers }: Version): number | undefined {
+  return isExecutable() ? undefined : oldestServer(layers)
 }
 
 /** A throwaway database that can be taken from version to version. */
@@ -102,7 +108,7 @@ export class Stage {
         })
     const parameters = resolveParameters(version.layers, planned, { settings: this.given, invent: true })
     await assertValuesServe({ ledger, plan: planned, history: version.history, parameters })
-    const major = oldestServer(this.goal.layers)
+    const major = majorToProve(this.goal)
     // On that major itself, what is left to find matters only where the rehearsal ends.
     const isChecked =
       major !== undefined && major < NEWEST_MAJOR && (major !== session.facts.major || version === this.goal)
@@ -193,7 +199,7 @@ export class Rehearser {
     const installation = version.route ? { steps: version.route, checks: [] } : planFrom([], version)
     const { values } = resolveParameters(version.layers, installation, { settings: parameters, invent: true })
     const ofGoal = invented(goal, parameters)
-    const major = oldestServer(goal.layers)
+    const major = majorToProve(goal)
     // An offshoot may need what the goal's line never did.
     const hasOwnSetup = JSON.stringify(setupOf(version.layers)) !== JSON.stringify(setupOf(goal.layers))
     const play = (

@@ -1,7 +1,6 @@
 import { createRequire } from 'node:module'
 import path from 'node:path'
 import { INSTALLATION } from '../../machine/disk.js'
-import { requireNpmInstall } from '../../machine/installation.js'
 import { messageOf } from '../../model/errors.js'
 
 /** A parse tree, whose shape differs a little between majors, or the parser's complaint. */
@@ -15,7 +14,6 @@ interface Library {
 
 /** PostgreSQL's own parser of one major, from 14 to 18. Only that one's megabyte of WebAssembly is loaded. */
 export async function loadGrammar(major: number): Promise<Grammar> {
-  requireNpmInstall(`the grammar of PostgreSQL ${major}`, 'name a server of that major with --scratch')
   const library = createRequire(path.join(INSTALLATION, 'package.json'))(`@pgsql/parser/v${major}`) as Library
   await library.loadModule()
   return (sql) => {
