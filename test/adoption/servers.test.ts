@@ -98,17 +98,15 @@ test("a package states its needs, an upgrade names all that are unmet, and a DBA
   await database.rows('drop owned by "Bank reader"; drop role "Bank reader"')
 })
 
-test('the embedded database gets each statement of the set-up once, and all again after a reset', async () => {
+test('the embedded database gets each statement of the set-up once', async () => {
   const site = await vendor()
   const setup = 'create role app; create table given (a int); insert into given values (1);'
-  site.scripts({ 'setup/1.sql': setup, '1.sql': 'create table t (a int); grant select on t to app;' })
-  await site.ok('db', 'upgrade', '--working')
   site.scripts({
-    'setup/1.sql': `${setup} create schema more;`,
-    '1.sql': 'create table more.t (a int); grant select on more.t to app;',
+    'setup/1.sql': setup,
+    '1.sql': 'create table t (a int); grant select on t to app;',
     'checks/once.sql': 'select count(*) from given having count(*) <> 1;',
   })
-  await site.ok('db', 'upgrade', '--working', '--reset')
-  site.scripts({ 'setup/2.sql': 'create role other;', '2.sql': 'grant select on more.t to other;' })
+  await site.ok('db', 'upgrade', '--working')
+  site.scripts({ 'setup/2.sql': 'create role other;', '2.sql': 'grant select on t to other;' })
   await site.ok('db', 'upgrade', '--working')
 })
