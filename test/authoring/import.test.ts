@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import { expect, test } from 'vitest'
 import { readForeignHistory } from '../../src/authoring/import/read-history.js'
 import { updateFor } from '../../src/authoring/import/update.js'
+import { compareNames } from '../../src/model/names.js'
 import { newDatabase } from '../support/database.js'
 import { folderOf, read, sqitchPlan } from '../support/foreign.js'
 import { CORE } from '../support/names.js'
@@ -60,6 +61,14 @@ test('a script that sums up imported ones is not taken', async () => {
   })
   const flyway = await importedFrom(['V1__a.sql'])
   expect((await flyway.again({ 'V2__b.sql': 'b', 'B2__all.sql': 'all' })).written).toEqual(['upgrade/0002_V2__b.sql'])
+})
+
+test('a late migration takes its place in the order', async () => {
+  const { again, scripts } = await importedFrom(['2_b.up.sql', '6_f.up.sql'], { isReleased: false })
+  await again({ '1_a.up.sql': '1', '3_c.up.sql': '3', '5_e.up.sql': '5', '7_g.up.sql': '7' })
+  await again({ '4_d.up.sql': '4' })
+  const stems = [...scripts.keys()].sort(compareNames).map((script) => script.at(-5))
+  expect(stems.join('')).toBe('abcdefg')
 })
 
 test('a reworked Sqitch change is new, and its first form is not', async () => {

@@ -99,7 +99,9 @@ export async function readForeignHistory(folder: string, options: ReadOptions = 
   const left = unique([...reading.files, ...reading.skipped.keys()])
     .filter((file) => !reading.taken.has(file) && reading.has(file))
     .sort()
-  const code = left.filter((file) => CODE.test(file) && !reading.isExcluded(file))
+  const versions = new Set(migrations.map(({ origin }) => origin?.version))
+  const isRewritten = (file: string) => versions.has(versionOf(tool, path.posix.parse(file).name))
+  const code = left.filter((file) => CODE.test(file) && !reading.isExcluded(file) && !isRewritten(file))
   const warnings = [...reading.warnings, ...remarksOn(tool, migrations)]
   if (code.length > 0)
     warnings.push(

@@ -1,5 +1,6 @@
 import { sha256 } from '../../model/digest.js'
 import { refused } from '../../model/errors.js'
+import { compareNames } from '../../model/names.js'
 import { listOf } from '../../model/wording.js'
 import type { ImportRecord } from '../../project/import-record.js'
 import { compareVersions } from '../../scripts/tool-versions.js'
@@ -39,6 +40,8 @@ class Comparison {
   private readonly nextNumber: () => string
   /** The script that sums up the covered ones. */
   private summary?: string
+  /** The upgrade script of the migration before the one at hand. */
+  private previous = 'upgrade/0000_'
 
   constructor(
     private readonly history: ForeignHistory,
@@ -54,7 +57,6 @@ class Comparison {
   run(): Update {
     const { migrations } = this.history
     const { known, gone } = this.matches
-    const lastKnown = migrations.findLastIndex((own) => own.kind === 'upgrade' && !own.isStandIn && known.has(own))
     const standIns: Migration[] = []
     for (const [index, migration] of migrations.entries()) {
       const script = known.get(migration)
@@ -64,14 +66,17 @@ class Comparison {
       }
       const needed = standIns.splice(0)
       const reason = script === undefined ? this.whyNot(migration) : undefined
+      if (script !== undefined && isUpgrade(script)) this.previous = script
       if (script !== undefined) this.refresh(migration, script)
       else if (reason !== undefined) this.update.skipped.push({ file: migration.source, reason })
       else {
-        for (const own of [...needed, migration]) this.add(own)
-        if (migration.kind === 'upgrade' && index < lastKnown)
-          this.update.warnings.push(
-            `${migration.source} is older than scripts that were imported before, and runs after them.`,
-          )
+        const later = migrations
+          .slice(index)
+          .flatMap((own) => known.get(own) ?? [])
+          .filter(isUpgrade)
+        for (const own of [...needed, migration]) this.add(own, later[0])
+        if (migration.kind === 'upgrade' && later.some((own) => this.isFrozen(own)))
+          this.update.warnings.push(`${migration.source} is older than scripts that are released, and runs after them.`)
       }
     }
     for (const script of gone) this.drop(script)
@@ -144,9 +149,21 @@ class Comparison {
       })
   }
 
-  private add(migration: Migration): void {
+  /** A migration that comes before imported ones gets a letter behind the number of the one before it. */
+  private numberBefore(next: string | undefined): string {
+    const [, number = '', letters = ''] = /^upgrade\/(\d*)([a-z]*)/.exec(this.previous) ?? []
+    const fits = (prefix: string) => next !== undefined && compareNames(`upgrade/${prefix}_\uffff`, next) < 0
+    const following =
+      letters === '' || letters.endsWith('z')
+        ? []
+        : [letters.slice(0, -1) + String.fromCharCode(letters.charCodeAt(letters.length - 1) + 1)]
+    return [...following, `${letters}a`].map((own) => number + own).find(fits) ?? this.nextNumber()
+  }
+
+  private add(migration: Migration, next: string | undefined): void {
     const { kind, source, stem, down } = migration
-    const script = `${kind}/${kind === 'upgrade' ? `${this.nextNumber()}_` : ''}${safeStem(stem)}.sql`
+    const script = `${kind}/${kind === 'upgrade' ? `${this.numberBefore(next)}_` : ''}${safeStem(stem)}.sql`
+    if (kind === 'upgrade') this.previous = script
     for (const target of down === undefined ? [script] : [script, downgradeOf(script)])
       if (this.update.writes.has(target) || this.layer.read(target) !== undefined)
         throw refused(
