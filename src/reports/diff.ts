@@ -126,7 +126,8 @@ export async function diffSides(a: Side, b: Side) {
 
   const [earlier, after] = [await a.schema(), await b.schema()]
   // A database that has the product stays in its schema, whichever a later version names.
-  const before = earlier && after && relocated(earlier, after, { schema: PUBLIC, ...after.placement, path: [] })
+  const home = { schema: PUBLIC, ...after?.placement, path: [] }
+  const before = earlier && after ? relocated(earlier, after, home) : earlier
   if (earlier && after && JSON.stringify(earlier.readings) !== JSON.stringify(after.readings))
     notes.push(
       'The two sides were rehearsed under different time zones or date styles, so times and dates in them may differ.',
