@@ -117,14 +117,16 @@ export function openingFor(source: Source, ledger: Ledger, stated?: Environment)
 /** What the ledger notes when a run ends. Scripts that were never rehearsed leave it without an expected schema. */
 export function closingFor(
   source: Source,
-  plan: Pick<Plan, 'steps'>,
+  { plan, ledger }: { plan: Pick<Plan, 'steps'>; ledger: Ledger },
   expectation: InstallationUpdate | undefined,
 ): InstallationUpdate {
-  const unknown = scriptSteps(plan).length > 0 ? { expected_schema: null, expected_digest: null } : {}
+  // A run that was cut off after its last script has left nothing to plan, and has changed the database all the same.
+  const isResumed = ledger.installation?.unfinished === true
+  const unknown = isResumed || scriptSteps(plan).length > 0 ? { expected_schema: null, expected_digest: null } : {}
   return {
     ...(expectation ?? unknown),
     product: source.remainingProduct,
-    kit: source.delivery?.kit ?? (plan.steps.length > 0 ? null : undefined),
+    kit: source.delivery?.kit ?? (isResumed || plan.steps.length > 0 ? null : undefined),
     target_kit: null,
     accepted_drift: null,
   }

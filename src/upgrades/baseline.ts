@@ -173,7 +173,11 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
       development: false,
       ...((isAnew || (fault && ledger.lastId > 0)) && { format: SECOND_FORMAT }),
       ...(needsThirdFormat(adopted) && { format: THIRD_FORMAT }),
-      ...closingFor(source, { steps: [] }, schema.update ?? { expected_schema: null, expected_digest: null }),
+      ...closingFor(
+        source,
+        { plan: { steps: [] }, ledger },
+        schema.update ?? { expected_schema: null, expected_digest: null },
+      ),
       kit: pending.length > 0 ? null : (source.delivery?.kit ?? null),
       unfinished: false,
       installing: false,

@@ -85,7 +85,8 @@ export async function* planFile(
     // What other values make of the schema shows only once the scripts have run.
     const expected =
       rehearsed && differingValues(rehearsed, siteValues(ledger, parameters)).length === 0 ? rehearsed : undefined
-    const closing = () => Promise.resolve(closingFor(source, plan, expected && expectation(expected, expected)))
+    const closing = () =>
+      Promise.resolve(closingFor(source, { plan, ledger }, expected && expectation(expected, expected)))
     await write(header(session, prepared, target))
     if (!prepared.hasWork) return
     await supervised(session, { ...options, signal: new AbortController().signal }, (supervisor) =>

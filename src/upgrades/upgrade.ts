@@ -189,7 +189,7 @@ async function run(
     schema =
       expected &&
       (await checkResult(context, { expected, version, parameters, before, hasLeftovers: plan.hasLeftovers }))
-    return closingFor(source, plan, schema?.update)
+    return closingFor(source, { plan, ledger }, schema?.update)
   }
   const ledgerId = newLedgerId()
   const opening = { ...openingFor(source, ledger, environment), accepted_drift: before && before.map(concealed) }

@@ -52,6 +52,21 @@ test('the repair of a failed check runs, once', async () => {
   expect(await bank.db.column('select cents from account')).toEqual([5])
 })
 
+test('a downgrade that stopped after its last script ends without the kit and its schema', async () => {
+  const site = await vendor()
+  await site.release({ '1.sql': 'create table t (v int)', 'checks/empty.sql': 'table t' })
+  await site.release({ '2.sql': 'create table u ()', 'downgrade/2.sql': 'drop table u' }, onScratch())
+  const { db, desk, vendor: own } = await Bank.of(site)
+  await db.rows('insert into t values (1)')
+  const back = ['db', 'downgrade', '--db', db.url, fromPackage(await own.kit()), '--to', '1.0', '--yes']
+  await desk.fails(4, back)
+  await db.rows('delete from t')
+  await desk.ok(back)
+  expect(await db.rows('select kit, expected_schema from radix.installation')).toEqual([
+    { kit: null, expected_schema: null },
+  ])
+})
+
 test('a failure on the way back to an earlier release can be fixed', async () => {
   const [site, bank] = await banks(BANK)
   await site.release({ '2.sql': 'select 1', 'downgrade/2.sql': REQUIRED })
