@@ -84,8 +84,7 @@ async function buildCommandLine() {
     stdin,
     format: 'cjs',
     write: false,
-    minifyWhitespace: true,
-    minifySyntax: true,
+    minify: true,
     external: UNBUNDLED,
     plugins: [ownArchiver, lazyOclif],
     supported: { 'dynamic-import': false },
@@ -99,7 +98,9 @@ async function buildCommandLine() {
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   )
   fs.writeFileSync(dist('cli', 'radix.cjs'), ascii)
-  execFileSync(process.execPath, [path.join(root, 'scripts', 'warm-up.js')], { stdio: ['ignore', 'ignore', 'inherit'] })
+  execFileSync(process.execPath, [path.join(root, 'scripts', 'warm-up.js'), ...process.argv.slice(2)], {
+    stdio: ['ignore', 'ignore', 'inherit'],
+  })
 }
 
 async function buildLibrary() {

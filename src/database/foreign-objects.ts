@@ -13,3 +13,10 @@ export async function foreignObjects(session: Session, before = 2 ** 32 - 1): Pr
     order by 1`)
   return rows.map((row) => row.name)
 }
+
+/** Whether a database is as `createdb` leaves it. Every object but a schema depends on another. */
+export async function isPristine(session: Session): Promise<boolean> {
+  const rows = await session.rows(`select 1 where not exists (select from pg_catalog.pg_depend where objid >= 16384)
+    and array(select nspname::text from pg_catalog.pg_namespace where nspname !~ '^pg_' and nspname <> 'information_schema') = '{public}'`)
+  return rows.length > 0
+}

@@ -4,7 +4,7 @@ import type { Settings } from '../machine/settings.js'
 import { decodeText } from '../machine/text.js'
 import { failed, usage } from '../model/errors.js'
 import { listOf } from '../model/wording.js'
-import { Project } from '../project/project.js'
+import type { Project } from '../project/project.js'
 
 export interface DatabaseChoice {
   databases?: string[]

@@ -2,6 +2,7 @@ import type { Session } from '../database/connection/session.js'
 import type { Supervisor } from '../database/connection/supervisor.js'
 import { siteValues, type ParameterValues } from '../database/executor/parameters.js'
 import { MARK } from '../database/ledger/identity.js'
+import { isPristine } from '../database/foreign-objects.js'
 import type { InstallationUpdate } from '../database/ledger/ledger-writer.js'
 import type { Ledger } from '../database/ledger/ledger.js'
 import type { ProductSchema } from '../database/product-schema.js'
@@ -94,6 +95,8 @@ export function expectation(vendors: Snapshot, local: Snapshot, readable = vendo
 export async function driftBefore(context: DriftContext): Promise<Difference[] | null> {
   const { session, ledger, home } = context
   if (ledger.installation?.unfinished) return ledger.installation.accepted_drift
+  // Planning the snapshot's query takes long, even where there is nothing to read.
+  if (!ledger.installation && (await isPristine(session))) return []
   const empty: Snapshot = {
     format: FORMAT,
     server: session.facts.major,
