@@ -1,0 +1,83 @@
+import { crc32 } from 'node:zlib'
+import { beforeAll, expect, test } from 'vitest'
+import { newDatabase } from '../support/database.js'
+import { CORE } from '../support/names.js'
+import { onScratch, Site, vendor } from '../support/site.js'
+
+const SCRIPTS = {
+  'V1__t.sql': 'create table t (v int); insert into t values (1);',
+  'V3__times.sql': 'update t set v = v * 100;',
+  'V4__u.sql': 'create table u (v int);',
+  'R__all.sql': 'create or replace view every as select v from t;',
+}
+const [T, TIMES, U, VIEW] = Object.values(SCRIPTS)
+
+let site
+beforeAll(async () => {
+  site = await vendor()
+  const folder = new Site().write(SCRIPTS)
+  await site.ok('script', 'import', CORE, folder.root)
+  await site.release({}, onScratch())
+  await site.release({ '0009_V2__rewritten.sql': 'update t set v = v + 1' })
+})
+
+/** A row is "version", or "version TYPE". */
+function ledger(rows, table = 'flyway_schema_history') {
+  const values = rows.map((row, rank) => {
+    const [version, type = 'SQL'] = row.split(' ')
+    return `(${rank}, '${version}', '${type}', true)`
+  })
+  return `create table ${table} (installed_rank int primary key, version text, type text, success boolean, description text, checksum int);
+    insert into ${table} values ${values.join(', ')};`
+}
+
+async function databaseWith(sql) {
+  const db = await newDatabase()
+  await db.rows(sql)
+  return db
+}
+
+const adopting = (db) => ['db', 'baseline', '--db', db.url, '--release', '1.0', '--from', 'flyway', onScratch()]
+
+test('a database is adopted halfway in the schema of its ledger, which is no drift, and is then finished', async () => {
+  const older = 'create view every as select v + 0 as v from t;'
+  const db = await databaseWith(
+    `create schema app; set search_path = app; ${T} ${TIMES} ${older} ${ledger(['0 SCHEMA', '1', '3'], 'schema_version')}`,
+  )
+  const { status, stdout, stderr } = await site.finish(adopting(db), '--json')
+  expect(status, stderr).toBe(0)
+  expect(JSON.parse(stdout)).toMatchObject({
+    ...{ adopted: 2, pending: ['0003_V4__u.sql', expect.stringContaining('R__all')] },
+    ...{ table: 'app.schema_version', schema: 'app', compared: true },
+  })
+  expect((await site.upgrade(db, '--release', '1.0')).differences).toEqual([])
+  expect([await db.value('select v from app.every'), await db.has('app.u')]).toEqual([100, true])
+  await site.ok('db', 'check', '--db', db.url, '--release', '1.0')
+})
+
+test('two ledgers, a schema that is behind its ledger and one that is ahead of it each stop a baseline', async () => {
+  const db = await databaseWith(`${T} ${ledger(['1'])} create schema old; ${ledger(['1', '3', '4'], 'old.history')}`)
+  expect(await site.fails(3, adopting(db), '--yes')).toMatchObject({
+    message: expect.stringContaining('old.history (3 migrations), public.flyway_schema_history (1 migration)'),
+    hint: expect.stringContaining('--table'),
+  })
+  expect((await site.fails(3, adopting(db), '--table', 'old.history')).message).toContain('table public.u is missing')
+  await db.rows(`drop schema old cascade; ${U}`)
+  expect((await site.fails(3, adopting(db), '--yes')).message).toContain('table public.u, of 0003_V4__u.sql')
+  const onWord = await site.fails(3, 'db', 'baseline', '--db', db.url, '--release', '1.0')
+  expect(onWord.message).toContain('would never run: 0002_V3__times.sql, 0003_V4__u.sql')
+  expect(await db.has('radix.installation')).toBe(false)
+})
+
+test('what the old tool runs after the baseline does not run again, nor what radix has run', async () => {
+  const db = await databaseWith(`${T} ${VIEW} ${ledger(['1'])}
+    insert into flyway_schema_history values (1, null, 'SQL', true, 'all', ${crc32(VIEW) | 0})`)
+  const adopted = await site.ok(adopting(db).slice(0, -1), '--no-verify')
+  expect(adopted).toMatchObject({ pending: ['0002_V3__times.sql', '0003_V4__u.sql'], compared: false })
+  expect(adopted.stderr).toContain('was not compared')
+  await site.upgrade(db, '--release', '1.0')
+  await db.rows("update t set v = v + 1; insert into flyway_schema_history values (2, '2', 'JDBC', true)")
+  expect((await site.fails(3, 'db', 'upgrade', '--db', db.url, '--yes')).code).toBe('ran-by-old-tool')
+  const again = await site.ok('db', 'baseline', '--db', db.url, '--from', 'flyway', '--again', onScratch())
+  expect([again.pending, (await site.upgrade(db)).applied, await db.value('select v from t')]).toEqual([[], [], 101])
+})
