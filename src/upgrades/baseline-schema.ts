@@ -22,7 +22,7 @@ export interface Expecting {
   /** Those of them that its placeholders have stood for. */
   taken?: TakenValues
   /** Without it, only a recorded schema can be compared with. */
-  rehearse?: (version: Version) => Promise<Snapshot>
+  rehearse?: (version: Version, parameters: Record<string, string>) => Promise<Snapshot>
 }
 
 export interface SchemaVerdict {
@@ -38,12 +38,16 @@ const LONGEST_SEARCHED = 16 * 1024 * 1024
 /** Whoever finds one of these made ahead of its script has had that script. An index or a function may be a DBA's stopgap. */
 const SIGN_OF_A_RUN = ['table', 'column', 'type', 'sequence']
 
-async function rehearsed({ rehearse }: Expecting, version: Version): Promise<Snapshot | string> {
+async function rehearsed({ rehearse, parameters }: Expecting, version: Version): Promise<Snapshot | string> {
   if (!rehearse) return 'no rehearsal has recorded the schema at this point, and --no-verify forbids one'
   try {
-    return await rehearse(version)
+    return await rehearse(version, parameters)
   } catch (error) {
-    if (!(error instanceof RadixError) || error.code !== 'rehearsal-failed') throw error
+    if (!(error instanceof RadixError) || error.code === 'interrupted') throw error
+    if (error.code !== 'rehearsal-failed') {
+      error.hint += ' To adopt the database without comparing its schema, pass --no-verify.'
+      throw error
+    }
     return `the scripts could not be rehearsed. ${error.message.split('\n')[1] ?? ''}\n${error.hint}`.replace(/\.$/, '')
   }
 }
@@ -79,7 +83,7 @@ export async function compareStanding(
   expecting: Expecting,
   expected: Snapshot,
 ): Promise<SchemaVerdict> {
-  const { source, standing, parameters } = expecting
+  const { source, standing } = expecting
   const compare = (snapshot: Snapshot) =>
     checkResult(context, {
       expected: snapshot,
@@ -120,14 +124,14 @@ export async function compareStanding(
       `The old ledger does not list some scripts, but what they make is there already, so they seem to have run:\n${bullets(said)}\nNothing was changed.`,
       "If they have, mark them as applied in the old tool's ledger. If they can run all the same, name these objects with --ignore.",
     ).with({ scripts: [...new Set(early.map(({ script }) => script))] })
-  const invented = Object.keys(expected.parameters).filter((name) => parameters[name] === undefined)
+  const used = Object.keys(expected.parameters)
   const against = standing.pending.length === 0 ? `that of ${source.label}` : 'the one that the adopted scripts build'
   return {
     differences,
     doubts: [
       ...(differences.length > 0
         ? [
-            `Its schema differs from ${against}: ${listOf(differences.map(describeDifference))}.${invented.length > 0 ? ` If it was built with other values of ${listOf(invented)}, give those with --param.` : ''}`,
+            `Its schema differs from ${against}: ${listOf(differences.map(describeDifference))}.${used.length > 0 ? ` If it was built with other values of ${listOf(used)}, give those with --param.` : ''}`,
           ]
         : []),
       ...(early.length > 0 ? [`Scripts that the next upgrade runs make what is there already: ${listOf(said)}.`] : []),

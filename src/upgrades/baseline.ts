@@ -82,11 +82,11 @@ async function examine(
   session: Session,
   ledger: Ledger,
   request: BaselineRequest,
-  position: Position & Pick<Expecting, 'taken'>,
+  position: Position & Pick<Expecting, 'parameters' | 'taken'>,
 ) {
   const { database, source, rehearse, ignore, dialog } = request
-  const { standing, old, taken } = position
-  const expecting = { source, standing, taken, rehearse, parameters: { ...database.parameters, ...request.parameters } }
+  const { standing, old, parameters, taken } = position
+  const expecting = { source, standing, rehearse, parameters, taken }
   const expected = position.isUnbuildable ? 'migrations that have built it are gone' : await expectedSchema(expecting)
   const objects = await foreignObjects(session)
   const usual = placementOf(source.layers).schema
@@ -135,8 +135,12 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
     const { adopted, arrivals } = standing
     const pending = leftToRun(source, standing)
     const sources = { given: request.parameters, settings: database.parameters, ledger, optional: true }
-    const { taken } = resolveParameters(source.layers, planFrom([], source), sources)
-    const schema = await examine(session, ledger, request, { ...position, taken })
+    const { values, taken } = resolveParameters(source.layers, planFrom([], source), sources)
+    const schema = await examine(session, ledger, request, {
+      ...position,
+      parameters: Object.fromEntries(values),
+      taken,
+    })
     if (gap && (!schema.compared || standing.isWithinSummary || schema.differences.length > 0)) throw gap
 
     for (const note of [...position.notes, ...schema.notes]) dialog.warn(note)

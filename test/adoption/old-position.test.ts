@@ -261,6 +261,8 @@ test('Sqitch: reworked changes count in the order of their deployment, and other
   }))
   const scripts = ['a=app:x', 'a#2=app:w', 'b=app:y', 'a#3=app:v']
   expect(position('sqitch', scripts, rows.toReversed())).toMatchObject(quietly('a', 'a#2'))
+  const twin = stepOf('twin', { tool: 'sqitch', version: 'a', checksum: 'third:x' })
+  expect(position('sqitch', [...scripts, twin], rows).had).toEqual(['a', 'a#2'])
   expect(() => position('sqitch', ['a=app:x'], rows)).toThrow('does not hold: app:a#2')
 })
 

@@ -69,7 +69,7 @@ test('a ledger that lacks its rows or its schema is explained, and baseline mend
     const error = await site.fails(3, 'db', 'upgrade', '--db', db.url, '--yes')
     expect([error.code, error.hint]).toEqual([code, expect.stringContaining('db baseline')])
     expect((await site.fails(3, 'db', 'status', '--db', db.url)).code).toBe(code)
-    await site.ok('db', 'baseline', '--db', db.url, '--release', '1.0')
+    await site.ok('db', 'baseline', '--db', db.url, '--release', '1.0', '--no-verify')
     expect((await site.upgrade(db)).applied).toMatchObject([{ script: '2.sql' }])
   }
 })
@@ -91,7 +91,7 @@ test("a subscriber's ledger is not believed, during the subscription or after it
   expect((await refusal()).code).toBe('ledger-replicated')
   await subscriber.rows('drop subscription follower')
   expect(await refusal()).toMatchObject({ code: 'ledger-without-schema', tables: ['public.u'] })
-  await site.ok('db', 'baseline', '--db', subscriber.url, '--release', '1.0')
+  await site.ok('db', 'baseline', '--db', subscriber.url, '--release', '1.0', '--no-verify')
   await site.upgrade(subscriber)
   expect(await subscriber.has('u')).toBe(true)
 })

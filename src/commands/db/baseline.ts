@@ -42,9 +42,10 @@ export default class DbBaseline extends RadixCommand<typeof DbBaseline> {
         'Run "radix release create" first.',
       )
     const database = databaseOf(this, flags.db)
-    const own = Object.entries(database.parameters ?? {}).map(([name, value]) => `${name}=${value}`)
-    const rehearse = (version: Version) =>
-      rehearserOf(this, { ...flags, param: [...own, ...(flags.param ?? [])] }).schemaOf(version)
+    const rehearse = (version: Version, values: Record<string, string>) => {
+      const param = Object.entries(values).map(([name, value]) => `${name}=${value}`)
+      return rehearserOf(this, { ...flags, param }).schemaOf(version)
+    }
     const request = {
       database,
       from: flags.from && {

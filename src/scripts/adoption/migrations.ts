@@ -50,7 +50,11 @@ export function versionIn(tool: LedgerTool, { name, script: { origin } }: Pick<S
 }
 
 function imported(tool: LedgerTool, steps: readonly ScriptStep[]): Migration[] {
-  const groups = groupBy(steps, ({ script: { origin } }) => JSON.stringify([origin?.version, origin?.sumsUp]))
+  const projectOf = (checksum?: string) =>
+    tool === 'sqitch' ? checksum?.slice(0, checksum.lastIndexOf(':')) : undefined
+  const groups = groupBy(steps, ({ script: { origin } }) =>
+    JSON.stringify([origin?.version, origin?.sumsUp, projectOf(origin?.checksum)]),
+  )
   // Two entries of Drizzle's journal can have one time.
   const apart = (group: ScriptStep[]) => {
     const own = group.filter(({ script }) => script.origin?.checksum !== undefined)
@@ -64,8 +68,7 @@ function imported(tool: LedgerTool, steps: readonly ScriptStep[]): Migration[] {
     const main = own.find(({ name }) => !name.endsWith('.ledger.sql')) ?? own[0]
     if (!main?.script.origin) return []
     const { version, checksum, sumsUp } = main.script.origin
-    const project = tool === 'sqitch' ? checksum?.slice(0, checksum.lastIndexOf(':')) : undefined
-    return { version, checksum, sumsUp, project, steps: own, layer: main.layer, name: main.name }
+    return { version, checksum, sumsUp, project: projectOf(checksum), steps: own, layer: main.layer, name: main.name }
   })
 }
 
