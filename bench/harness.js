@@ -130,6 +130,18 @@ export class Product {
   }
 }
 
+export function generateHistory(product, scripts) {
+  const kinds = [
+    (t) =>
+      `create table ${t} (id bigserial primary key, name text not null unique, created timestamptz not null default now());`,
+    (t) => `alter table ${t} add amount numeric(18, 2), add note text;\ncomment on column ${t}.note is 'Free text';`,
+    (t) => `create index on ${t} (created);\ninsert into ${t} (name) values ('first'), ('second');`,
+    (t) => `create view ${t}_recent as select id, name from ${t} where created > now() - interval '1 day';`,
+  ]
+  for (let n = 0; n < scripts; n++)
+    product.write(`db/upgrade/${String(n).padStart(4, '0')}.sql`, `${kinds[n % 4](`t${Math.floor(n / 4)}`)}\n`)
+}
+
 export function databases(server) {
   let made = 0
   const sql = async (text, url = server) => {

@@ -3,19 +3,7 @@ import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { resolveBinary } from 'dbmate'
 import { connectTo } from '../test/support/server.js'
-import { LAYER, paired, Product, radix, run, timed } from './harness.js'
-
-function generateHistory(product, scripts) {
-  const kinds = [
-    (t) =>
-      `create table ${t} (id bigserial primary key, name text not null unique, created timestamptz not null default now());`,
-    (t) => `alter table ${t} add amount numeric(18, 2), add note text;\ncomment on column ${t}.note is 'Free text';`,
-    (t) => `create index on ${t} (created);\ninsert into ${t} (name) values ('first'), ('second');`,
-    (t) => `create view ${t}_recent as select id, name from ${t} where created > now() - interval '1 day';`,
-  ]
-  for (let n = 0; n < scripts; n++)
-    product.write(`db/upgrade/${String(n).padStart(4, '0')}.sql`, `${kinds[n % 4](`t${Math.floor(n / 4)}`)}\n`)
-}
+import { generateHistory, LAYER, paired, Product, radix, run, timed } from './harness.js'
 
 /** The same SQL as a package, as one file for psql, and as a folder for dbmate. */
 async function contestants(folder, fill) {
@@ -62,13 +50,15 @@ async function contestants(folder, fill) {
   }
 }
 
-export async function upgrade({ folder, db, rounds, history }) {
+export async function upgrade({ folder, db, rounds, history, against }) {
   const fill = (product) => (history ? product.json('script', 'import', LAYER, history) : generateHistory(product, 400))
   const { product, source, scripts, psql, dbmate, binary } = await contestants(folder, fill)
   const upgrading = (url) => radix('db', 'upgrade', '--db', url, source)
   const fresh = (command) => () => db.withNew((url) => timed(command(url)))
+  const earlier = (url) => upgrading(url).with(1, path.join(against, 'bin', 'run.js'))
   const row = await paired(rounds, {
     radix: fresh(upgrading),
+    ...(against && { 'the other build': fresh(earlier) }),
     psql: fresh(psql),
     dbmate: fresh(dbmate),
     "dbmate's binary": fresh(binary),
@@ -99,6 +89,7 @@ export async function upgrade({ folder, db, rounds, history }) {
     row(work, 'radix', 'psql', 1.3),
     row(work, 'radix', 'dbmate', 1),
     row(work, 'radix', "dbmate's binary"),
+    ...(against ? [row(work, 'radix', 'the other build', 1)] : []),
     ...Object.entries(quick).map(([title, name]) => start(title, name, '`node -e 0`', 3)),
   ]
 }

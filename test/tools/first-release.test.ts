@@ -59,6 +59,22 @@ test('the first release takes new packages and ledgers rightly, or refuses them 
   ])
 })
 
+test('the first release takes an imported history, and refuses by name what it would get wrong', async () => {
+  const [site, db] = await Promise.all([vendor(), newDatabase()])
+  site.write({ 'old/V1__account.sql': 'create table account (id int)' })
+  await site.ok('script', 'import', CORE, 'old')
+  await site.release()
+  await site.customer()
+  await old(new Site()).upgrade(db, fromPackage(await site.kit()))
+  expect(await db.has('account')).toBe(true)
+  const third = (name) => path.join(ROOT, 'test', 'fixtures', 'format-3', name)
+  const source = ['--package', third('update.zip'), '--trust', third('vendor.cer')]
+  expect(await old(new Site()).fails(3, 'db', 'upgrade', '--db', db.url, source)).toMatchObject({
+    code: 'newer-format',
+    message: expect.stringContaining('format 3'),
+  })
+})
+
 test('what the first release left half done, with its fixes, goes on rightly', async () => {
   const site = await vendor()
   const before = old(site)
