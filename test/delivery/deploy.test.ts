@@ -75,8 +75,10 @@ test('after a kill at any step the same command finishes, and two at once do the
   await killAt('stop')
   const holder = await site.db.session('select pg_advisory_lock(7)')
   const run = start()
-  await site.db.running('pg_advisory_xact_lock')
+  const backend = await site.db.running('pg_advisory_xact_lock')
   await kill(run)
+  // Given the lock before it has noticed that its client is gone, the server would finish the script.
+  await until(async () => !(await site.db.value(`select true from pg_stat_activity where pid = ${backend}`)))
   await holder.query('select pg_advisory_unlock(7)')
   expect(await site.state()).toBe(TWO)
   for (const hook of ['start', 'health']) await killAt(hook)
