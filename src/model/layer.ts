@@ -4,6 +4,10 @@ import { languageField, parameterNameField, releaseField, uriField } from './fie
 const parameterSchema = z.strictObject({
   description: z.string().optional(),
   default: z.string().optional().describe('Used when the operator gives no value'),
+  from: z
+    .literal('schema')
+    .optional()
+    .describe('In place of a default: the schema in which each database has this layer'),
   example: z.string().optional().describe('Used in rehearsals when there is no default'),
   secret: z.boolean().optional().describe('Keeps the value out of every message, log and SQL export'),
 })

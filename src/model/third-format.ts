@@ -8,10 +8,11 @@ import type { Phase } from './upgrade-log.js'
 
 const OLDEST_SERVER_OF_ANY_RADIX = 14
 
-export function layerFeatures({ uri, schema, needs = {}, setup }: LayerVersion): string[] {
+export function layerFeatures({ uri, schema, needs = {}, setup, parameters }: LayerVersion): string[] {
   const { postgres = 0 } = needs
   return [
     schema !== undefined && `${uri} lives in the schema ${schema}`,
+    Object.values(parameters).some(({ from }) => from) && `a parameter of ${uri} stands for its schema`,
     postgres > OLDEST_SERVER_OF_ANY_RADIX && `${uri} needs PostgreSQL ${postgres}`,
     setup !== undefined && `${uri} needs what a DBA provides`,
   ].filter(present)

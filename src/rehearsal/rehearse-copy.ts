@@ -113,6 +113,7 @@ export async function rehearseCopy(request: {
     given: request.parameters,
     settings: database.parameters,
     ledger: original.ledger,
+    home: original.home,
   })
   await assertValuesServe({ ...original, history: original.version.history, parameters })
   const scripts: Measurement[] = []

@@ -106,14 +106,14 @@ export class Stage {
           target: version.layers,
           direction: options.direction ?? 'upgrade',
         })
-    const parameters = resolveParameters(version.layers, planned, { settings: this.given, invent: true })
+    const home = schemaToRehearse(session, ledger, version.layers, this.loginPath)
+    const parameters = resolveParameters(version.layers, planned, { settings: this.given, home, invent: true })
     await assertValuesServe({ ledger, plan: planned, history: version.history, parameters })
     const major = majorToProve(this.goal)
     // On that major itself, what is left to find matters only where the rehearsal ends.
     const isChecked =
       major !== undefined && major < NEWEST_MAJOR && (major !== session.facts.major || version === this.goal)
     const before = isChecked ? await ownNames(session) : []
-    const home = schemaToRehearse(session, ledger, version.layers, this.loginPath)
     await execute({
       session,
       ledger,

@@ -16,7 +16,7 @@ import { unique } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
 import { refused } from '../model/errors.js'
 import { SECOND_FORMAT, THIRD_FORMAT } from '../model/format.js'
-import { placementOf } from '../model/product-schema.js'
+import { placementOf, type Placement } from '../model/product-schema.js'
 import { listOf } from '../model/wording.js'
 import { oldHome } from '../schema/old-home.js'
 import { statesAfter, type Standing } from '../scripts/adoption/standing.js'
@@ -78,21 +78,19 @@ function leftToRun({ history, layers }: Source, standing: Standing): string[] {
   return unique(steps.map(({ layer, name }) => `${layer} ${name}`)).map((key) => key.slice(key.indexOf(' ') + 1))
 }
 
-async function examine(
-  session: Session,
-  ledger: Ledger,
-  request: BaselineRequest,
-  position: Position & Pick<Expecting, 'parameters' | 'taken'>,
-) {
+async function examine(session: Session, ledger: Ledger, request: BaselineRequest, position: Position) {
   const { database, source, rehearse, ignore, dialog } = request
-  const { standing, old, parameters, taken } = position
-  const expecting = { source, standing, rehearse, parameters, taken }
+  const { standing, old } = position
+  const sources = { given: request.parameters, settings: database.parameters, ledger, optional: true }
+  const valuesIn = (home?: Placement) => resolveParameters(source.layers, planFrom([], source), { ...sources, home })
+  const expecting = { source, standing, rehearse, parameters: Object.fromEntries(valuesIn().values) }
   const expected = position.isUnbuildable ? 'migrations that have built it are gone' : await expectedSchema(expecting)
   const objects = await foreignObjects(session)
   const usual = placementOf(source.layers).schema
   const found =
     old && oldHome({ ledger: old, objects, usual, expected: typeof expected === 'string' ? undefined : expected })
   const home = await schemaToAdopt(session, ledger, { database, layers: source.layers, found })
+  const { taken } = valuesIn(home)
   if (typeof expected === 'string') {
     const isEmpty = standing.adopted.length > 0 && objects.every((name) => old && name.startsWith(placeOf(old)))
     const verdict: SchemaVerdict = {
@@ -100,12 +98,12 @@ async function examine(
       doubts: isEmpty ? ['It is empty, so it cannot have had these scripts.'] : [],
       notes: [`The schema of ${database.name} was not compared with anything: ${expected}.`],
     }
-    return { ...verdict, home, compared: false }
+    return { ...verdict, home, taken, compared: false }
   }
   const verdict = await supervised(session, { dialog, signal: new AbortController().signal }, (supervisor) =>
-    compareStanding({ session, supervisor, ledger, home, ignore, oldLedger: old }, expecting, expected),
+    compareStanding({ session, supervisor, ledger, home, ignore, oldLedger: old }, { ...expecting, taken }, expected),
   )
-  return { ...verdict, home, compared: true }
+  return { ...verdict, home, taken, compared: true }
 }
 
 /** Adopts a database that was built without radix. No script runs. */
@@ -134,13 +132,7 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
     const { standing, ran, old, unclaimed, gap } = position
     const { adopted, arrivals } = standing
     const pending = leftToRun(source, standing)
-    const sources = { given: request.parameters, settings: database.parameters, ledger, optional: true }
-    const { values, taken } = resolveParameters(source.layers, planFrom([], source), sources)
-    const schema = await examine(session, ledger, request, {
-      ...position,
-      parameters: Object.fromEntries(values),
-      taken,
-    })
+    const schema = await examine(session, ledger, request, position)
     if (gap && (!schema.compared || standing.isWithinSummary || schema.differences.length > 0)) throw gap
 
     for (const note of [...position.notes, ...schema.notes]) dialog.warn(note)
@@ -197,7 +189,7 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
       markSql(MARK.tables, TABLES_SQL),
       markSql(MARK.adopted, "'yes'"),
       ...productSchemaSql(schema.home),
-      ...[...(taken ?? [])].map(([name, value]) => noteTakenSql(name, value)),
+      ...[...(schema.taken ?? [])].map(([name, value]) => noteTakenSql(name, value)),
     ]
     await session.send(session.storable(['begin', ...statements, 'commit'].join(';\n')))
     const layers = layerStatuses(await readLedger(session))

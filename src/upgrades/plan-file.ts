@@ -75,6 +75,7 @@ export async function* planFile(
       given: options.parameters,
       settings: database.parameters,
       ledger,
+      home,
       omitSecrets: true,
     })
     await assertValuesServe({ ledger, plan, history: version.history, parameters })

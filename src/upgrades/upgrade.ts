@@ -168,6 +168,7 @@ async function run(
     given: attempt.parameters,
     settings: database.parameters,
     ledger,
+    home,
   })
   await assertValuesServe({ ledger, plan, history: version.history, parameters })
   const expected = await source.schema(version)

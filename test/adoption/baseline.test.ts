@@ -7,10 +7,10 @@ import { onScratch, Site, vendor } from '../support/site.js'
 const SCRIPTS = {
   'V1__t.sql': 'create table t (v int); insert into t values (1);',
   'V3__times.sql': 'update t set v = v * 100;',
-  'V4__u.sql': 'create table u (v int);',
+  'V4__u.sql': "create table ${flyway:defaultSchema}.u as select '${flyway:defaultSchema}'::text as v;",
   'R__all.sql': 'create or replace view every as select v from t;',
 }
-const [T, TIMES, U, VIEW] = Object.values(SCRIPTS)
+const [T, TIMES, , VIEW] = Object.values(SCRIPTS)
 
 let site
 beforeAll(async () => {
@@ -51,7 +51,7 @@ test('a database is adopted halfway in the schema of its ledger, which is no dri
     ...{ table: 'app.schema_version', schema: 'app', compared: true },
   })
   expect((await site.upgrade(db, '--release', '1.0')).differences).toEqual([])
-  expect([await db.value('select v from app.every'), await db.has('app.u')]).toEqual([100, true])
+  expect([await db.value('select v from app.every'), await db.value('table app.u')]).toEqual([100, 'app'])
   await site.ok('db', 'check', '--db', db.url, '--release', '1.0')
 })
 
@@ -62,7 +62,7 @@ test('two ledgers, a schema that is behind its ledger and one that is ahead of i
     hint: expect.stringContaining('--table'),
   })
   expect((await site.fails(3, adopting(db), '--table', 'old.history')).message).toContain('table public.u is missing')
-  await db.rows(`drop schema old cascade; ${U}`)
+  await db.rows('drop schema old cascade; create table u (v text)')
   expect((await site.fails(3, adopting(db), '--yes')).message).toContain('table public.u, of 0003_V4__u.sql')
   const onWord = await site.fails(3, 'db', 'baseline', '--db', db.url, '--release', '1.0')
   expect(onWord.message).toContain('would never run: 0002_V3__times.sql, 0003_V4__u.sql')

@@ -34,7 +34,7 @@ export interface ImportRequest {
 export interface ImportResult extends Pick<ForeignHistory, 'tool' | 'skipped' | 'warnings' | 'gaps'> {
   imported: Update['imported']
   removed: Update['removed']
-  parameters: { name: string; variable: string; file: string; line: number; default: string | null }[]
+  parameters: { name: string; variable: string; file: string; line: number; default: string | null; from?: 'schema' }[]
   /** Set if the import has made it the product's. */
   schema: string | null
 }
@@ -125,6 +125,7 @@ export async function importHistory(project: Project, request: ImportRequest): P
         file,
         line,
         default: parameters[name]?.default ?? null,
+        from: parameters[name]?.from,
       })),
     schema: schema ?? null,
   }

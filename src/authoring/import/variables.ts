@@ -7,6 +7,8 @@ export interface Variable {
   name: string
   /** What the old tool's settings give it. */
   value?: string
+  /** The old tool fills it with the schema that it migrates. */
+  isSchema?: boolean
   /** How the old tool wrote it, and where it is first used. */
   spelling: string
   file: string

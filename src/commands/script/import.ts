@@ -8,6 +8,11 @@ import { count } from '../../model/wording.js'
 import { updateConfig } from '../../releases/config.js'
 import { TOOLS } from '../../scripts/tool-versions.js'
 
+function defaultOf({ default: value, from }: ImportResult['parameters'][number]): string {
+  if (from === 'schema') return "by default the product's schema"
+  return value === null ? 'with no default' : `by default "${value}"`
+}
+
 function describe({ tool, imported, removed, skipped, parameters, schema }: ImportResult): string[] {
   const downgrades = imported.filter(({ downgrade }) => downgrade)
   const others = skipped.filter(({ reason }) => !reason.startsWith('it was imported before'))
@@ -18,10 +23,7 @@ function describe({ tool, imported, removed, skipped, parameters, schema }: Impo
     ...(schema === null ? [] : [`The product now lives in the schema ${schema}, as it did under ${tool}.`]),
     ...section(
       'New parameters in layer.json',
-      parameters.map(
-        ({ name, variable, file, line, default: value }) =>
-          `${name}, ${value === null ? 'with no default' : `by default "${value}"`}: ${variable} in ${file}, line ${line}`,
-      ),
+      parameters.map((own) => `${own.name}, ${defaultOf(own)}: ${own.variable} in ${own.file}, line ${own.line}`),
     ),
     ...section(
       'Removed, as their files are gone',

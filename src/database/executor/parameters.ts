@@ -1,6 +1,7 @@
 import { unique } from '../../model/collections.js'
 import { usage } from '../../model/errors.js'
 import type { LayerVersion } from '../../model/layer.js'
+import { placementOf, type Placement } from '../../model/product-schema.js'
 import { bullets, listOf } from '../../model/wording.js'
 import { scriptSteps, type Plan } from '../../scripts/planner/plan.js'
 import type { Ledger } from '../ledger/ledger.js'
@@ -13,15 +14,22 @@ export interface ParameterValues {
   taken?: TakenValues
 }
 
-type Layers = readonly Pick<LayerVersion, 'parameters'>[]
+type Layers = readonly Pick<LayerVersion, 'uri' | 'schema' | 'parameters'>[]
 
 /** Layers share one set of names. An upper layer's declaration refines that of its base. */
-function declarations(layers: Layers) {
-  return new Map(layers.flatMap((layer) => Object.entries(layer.parameters)))
+function declarations(layers: Layers, home = placementOf(layers)) {
+  return new Map(
+    layers.flatMap(({ uri, parameters }) =>
+      Object.entries(parameters).map(([name, own]) => [
+        name,
+        own.from === 'schema' ? { ...own, default: home.layers?.[uri] ?? home.schema } : own,
+      ]),
+    ),
+  )
 }
 
 /** An upper layer cannot make public what its base calls secret. */
-export function isSecret(name: string, layers: Layers): boolean {
+export function isSecret(name: string, layers: readonly Pick<LayerVersion, 'parameters'>[]): boolean {
   const said = layers.flatMap(({ parameters }) =>
     Object.hasOwn(parameters, name) ? (parameters[name]?.secret ?? []) : [],
   )
@@ -50,6 +58,8 @@ export interface ParameterSources {
   settings?: Record<string, string>
   /** It remembers what was stated for placeholders in earlier runs. */
   ledger?: Ledger
+  /** Where this database has the layers, if not where they themselves say. */
+  home?: Placement
   /** For a rehearsal: a parameter without a value gets its example, or else its own name. A secret never has a value there. */
   invent?: boolean
   /** For a file that psql runs: secrets stay variables. */
@@ -64,7 +74,7 @@ export function resolveParameters(
   plan: Pick<Plan, 'steps' | 'checks'>,
   sources: ParameterSources,
 ): ParameterValues {
-  const declared = declarations(layers)
+  const declared = declarations(layers, sources.home)
   const used = usedParameters(plan)
   const names = unique([...declared.keys(), ...used])
   const given = new Map(Object.entries(sources.given ?? {}))

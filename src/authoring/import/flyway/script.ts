@@ -108,14 +108,15 @@ export class FlywayScripts {
       'flyway:filename': path.posix.basename(file),
       'flyway:table': reading.ledger ?? 'flyway_schema_history',
     }
-    const values = new Map([...config.placeholders, ['flyway:defaultschema', reading.schema ?? 'public']])
     const result = text.replace(this.pattern, (spelling, name: string, at: number) => {
       const [key, line] = [name.toLowerCase(), lineOf(at)]
       if (placeOf(at) === 'comment') return spelling
       const constant = Object.entries(fixed).find(([own]) => own === key)?.[1]
       if (constant !== undefined && /^[\w. -]+$/.test(constant)) return constant
-      if (/^([\w.-]+|flyway:(defaultschema|user|database|environment))$/.test(key))
-        return this.variables.mark(key, { spelling, file, line, value: values.get(key), name })
+      const use = { spelling, file, line, name }
+      if (key === 'flyway:defaultschema') return this.variables.mark(key, { ...use, isSchema: true })
+      if (/^([\w.-]+|flyway:(user|database|environment))$/.test(key))
+        return this.variables.mark(key, { ...use, value: config.placeholders.get(key) })
       reading.gap(file, line, `radix has no value for ${clip(spelling, 60)}`)
       return spelling
     })
