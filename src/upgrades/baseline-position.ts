@@ -8,16 +8,17 @@ import {
   type ForeignLedger,
 } from '../database/ledger/foreign-ledgers.js'
 import type { Ledger } from '../database/ledger/ledger.js'
+import { remember } from '../model/collections.js'
 import { RadixError } from '../model/errors.js'
 import { LEDGER_TOOLS, type LedgerTool } from '../model/old-ledgers.js'
 import { listOf } from '../model/wording.js'
+import { versionIn } from '../scripts/adoption/migrations.js'
 import { oldPosition, type OldPosition } from '../scripts/adoption/position.js'
 import { standingOf, type Standing } from '../scripts/adoption/standing.js'
 import type { Unclaimed } from '../scripts/adoption/second-run.js'
-import { Effects } from '../scripts/planner/effects.js'
-import { LayerHistory } from '../scripts/planner/layer-history.js'
 import { scriptSteps, withCovered, type ScriptStep, type Step } from '../scripts/planner/plan.js'
 import { planFrom, type Version } from '../scripts/version.js'
+import { scriptKey, type OwnWork } from './own-work.js'
 
 /** Finds out which scripts a database has had: from another tool's ledger, or on the user's word. */
 
@@ -47,19 +48,7 @@ function laterScripts({ history }: Version, steps: Step[]) {
   )
 }
 
-/** The old tool knows nothing of what radix itself has run. */
-function ranByRadix({ layers }: Ledger, { history }: Version): (step: ScriptStep) => boolean {
-  const ran = [...layers].flatMap(([uri, state]) => {
-    const { applied } = new Effects(new LayerHistory(uri, history.packages), state)
-    const own = (state.rows ?? []).filter(({ phase, outcome }) => phase === 'transition' && outcome === 'applied')
-    return own.flatMap(({ script }) => (script !== null && applied.has(script) ? `${uri} ${script}` : []))
-  })
-  const all = new Set(ran)
-  return ({ layer, name, phase }) => phase === 'transition' && all.has(`${layer} ${name}`)
-}
-
-/** `ledger` is radix's own, if it can be believed. */
-export async function positionFrom(session: Session, version: Version, from: From, ledger?: Ledger): Promise<Position> {
+export async function positionFrom(session: Session, version: Version, from: From, work: OwnWork): Promise<Position> {
   const steps = stepsTo(version)
   const old = await findForeignLedger(session, from)
   const { had, lacksOrigins, known, ...rest } = oldPosition({
@@ -68,7 +57,11 @@ export async function positionFrom(session: Session, version: Version, from: Fro
     steps: scriptSteps({ steps }),
     later: laterScripts(version, steps),
   })
-  const hasRun = ledger ? ranByRadix(ledger, version) : () => false
+  const overruled = [...had].filter((step) => work.overruled.has(scriptKey(step)))
+  for (const step of overruled) had.delete(step)
+  const undone = overruled.filter(({ phase }) => phase === 'transition')
+  if (undone.length > 0) rest.notes.push(`radix has undone these here, so they are pending: ${names(undone)}.`)
+  const hasRun = (step: ScriptStep) => step.phase === 'transition' && work.ran.has(scriptKey(step))
   const own = scriptSteps({ steps }).filter((step) => hasRun(step) && !had.has(step))
   for (const step of own.flatMap((summary) => [summary, ...(summary.covers ?? [])])) had.add(step)
   if (own.length > 0) rest.notes.push(`radix itself has run these here, so they stay applied: ${names(own)}.`)
@@ -76,14 +69,28 @@ export async function positionFrom(session: Session, version: Version, from: Fro
   return { ...rest, standing, ran: own, old, isUnbuildable: lacksOrigins && standing.isWithinSummary }
 }
 
+/** Scripts that do not say which tool they are from are known to a ledger by the versions in their names. */
+async function ledgersOf(session: Session, steps: readonly ScriptStep[]): Promise<ForeignLedger[]> {
+  const stated = steps.findLast(({ script }) => script.origin)?.script.origin?.tool
+  const tool = LEDGER_TOOLS.find((own) => own === stated)
+  if (tool) return foreignLedgers(session, tool)
+  const found = new Map<string, ForeignLedger>()
+  for (const ledger of (await foreignLedgers(session)).filter(({ isReadable }) => isReadable)) {
+    const versions = new Set(steps.map((step) => versionIn(ledger.tool, step)))
+    const { entries } = await readForeignLedger(session, ledger)
+    if (entries.some(({ version }) => versions.has(version))) remember(found, placeOf(ledger), () => ledger)
+  }
+  return [...found.values()]
+}
+
 /** The word is held against the ledger of the tool that the scripts came from, where there is just one. */
 export async function positionOnWord(session: Session, version: Version, ledger: Ledger): Promise<Position> {
   const all = stepsTo(version)
   const steps = scriptSteps({ steps: all })
   const position: Position = { standing: standingOf(all, () => true), doubts: [], notes: [] }
-  const tool = LEDGER_TOOLS.find((own) => steps.findLast(({ script }) => script.origin)?.script.origin?.tool === own)
-  const [old, other] = tool ? await foreignLedgers(session, tool) : []
-  if (!tool || !old?.isReadable || other) return { ...position, old: other ? undefined : old }
+  const [old, other] = await ledgersOf(session, steps)
+  if (!old?.isReadable || other) return { ...position, old: other ? undefined : old }
+  const { tool } = old
   const history = await readForeignLedger(session, old)
   const advice = `To go by that ledger, pass --from ${tool}.`
   try {

@@ -17,7 +17,7 @@ import type { Dialog } from '../model/dialog.js'
 import { refused } from '../model/errors.js'
 import { SECOND_FORMAT, THIRD_FORMAT } from '../model/format.js'
 import { placementOf, type Placement } from '../model/product-schema.js'
-import { listOf } from '../model/wording.js'
+import { count, listOf } from '../model/wording.js'
 import { oldHome } from '../schema/old-home.js'
 import { statesAfter, type Standing } from '../scripts/adoption/standing.js'
 import { needsThirdFormat, rowFor, scriptSteps } from '../scripts/planner/plan.js'
@@ -27,6 +27,7 @@ import { admit, closingFor, openingFor } from './admission.js'
 import { positionFrom, positionOnWord, type From, type Position } from './baseline-position.js'
 import { compareStanding, expectedSchema, type Expecting, type SchemaVerdict } from './baseline-schema.js'
 import { ledgerFault } from './ledger-health.js'
+import { NO_WORK, ownWork } from './own-work.js'
 import type { Predecessor } from './predecessor.js'
 import type { Source } from './source.js'
 import { DEFAULT_WAIT_MS } from './upgrade.js'
@@ -64,6 +65,16 @@ function hasHistory({ progress, layers, installation }: Ledger): boolean {
     ) ||
     installation?.installing === false
   )
+}
+
+/** A baseline forgets how far a script has come. */
+function halfRunWarnings({ progress }: Ledger, { adopted }: Standing): string[] {
+  return progress.map(({ layer, script, statements }) => {
+    const fate = adopted.some((step) => step.layer === layer && step.name === script)
+      ? 'It is to count as applied, and the rest of it will never run.'
+      : 'That is forgotten, so they run a second time if the script runs. To go on where it stopped, use "radix db upgrade".'
+    return `${script} of ${layer} is half applied (${count(statements, 'statement')}). ${fate}`
+  })
 }
 
 /** Asks the planner, so that a position from which it cannot go on is never recorded. */
@@ -126,8 +137,9 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
         'Use "radix db upgrade". If that ledger is wrong about the database, pass --again.',
       )
     const admissions = admit(source, { ...ledger, layers: new Map() }, 'downgrade')
+    const work = fault ? NO_WORK : ownWork(ledger, source)
     const position = from
-      ? await positionFrom(session, source, from, fault ? undefined : ledger)
+      ? await positionFrom(session, source, from, work)
       : await positionOnWord(session, source, ledger)
     const { standing, ran, old, unclaimed, gap } = position
     const { adopted, arrivals } = standing
@@ -145,6 +157,7 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
       warnings.push(
         `Its ledger says ${listOf(layerStatuses(ledger).map(({ uri, release }) => `${uri} ${release ?? 'none'}`))}. That is set aside, and scripts after ${source.label} will run, whether or not they have run before.`,
       )
+    warnings.push(...halfRunWarnings(ledger, standing))
     if (warnings.length > 0) await dialog.confirm(`Adopt ${database.name} all the same?`, warnings)
 
     const rows = adopted.map((step) => ({
@@ -159,6 +172,7 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
       schema: old.schema,
       name: old.name,
       unclaimed,
+      ...(work.overruled.size > 0 && { overruled: [...work.overruled] }),
     }
     const noted = {
       ...opening,

@@ -8,6 +8,8 @@ import type { Unclaimed } from '../scripts/adoption/second-run.js'
 /** What a baseline has noted of the tool that came before radix. */
 export interface Predecessor extends LedgerPlace {
   unclaimed?: Unclaimed
+  /** See `OwnWork`. A baseline sets aside the rows that showed it. */
+  overruled?: string[]
 }
 
 export function predecessorOf({ installation }: Pick<Ledger, 'installation'>): Predecessor | undefined {

@@ -5,10 +5,10 @@ import { listOf } from '../model/wording.js'
 import { isUnclaimed, listedNow } from '../scripts/adoption/second-run.js'
 import { scriptSteps, withCovered, type ScriptStep } from '../scripts/planner/plan.js'
 import { planFrom } from '../scripts/version.js'
+import { scriptKey } from './own-work.js'
 import type { Predecessor } from './predecessor.js'
 import type { Preparation } from './preparation.js'
 
-const keyOf = ({ layer, name }: ScriptStep) => `${layer} ${name}`
 const isTransition = ({ phase }: ScriptStep) => phase === 'transition'
 
 /** Refuses a plan with a script whose work the tool that came before radix has done in this database. */
@@ -17,7 +17,7 @@ export async function refuseSecondRun(
   predecessor: Predecessor,
   { ledger, version, plan }: Pick<Preparation, 'ledger' | 'version' | 'plan'>,
 ): Promise<void> {
-  const { tool, unclaimed } = predecessor
+  const { tool, unclaimed, overruled = [] } = predecessor
   // A script of which the ledger has a row may have been undone since, which the old tool does not know.
   const seen = new Set(
     [...ledger.layers].flatMap(([uri, { rows = [] }]) =>
@@ -26,15 +26,16 @@ export async function refuseSecondRun(
       ),
     ),
   )
-  const fresh = scriptSteps(plan).filter((step) => isTransition(step) && !seen.has(keyOf(step)))
+  for (const key of overruled) seen.add(key)
+  const fresh = scriptSteps(plan).filter((step) => isTransition(step) && !seen.has(scriptKey(step)))
   if (fresh.length === 0) return
   const old = await ledgerAt(session, predecessor)
   const all = scriptSteps({ steps: withCovered(planFrom([], version).steps) }).filter(isTransition)
   const migrations = old?.isReadable ? listedNow(tool, await readForeignLedger(session, old), all) : []
   const listed = new Set(
-    migrations.flatMap(({ steps }) => (steps.some((step) => seen.has(keyOf(step))) ? [] : steps.map(keyOf))),
+    migrations.flatMap(({ steps }) => (steps.some((step) => seen.has(scriptKey(step))) ? [] : steps.map(scriptKey))),
   )
-  const again = fresh.filter((step) => listed.has(keyOf(step)) || (unclaimed && isUnclaimed(tool, unclaimed, step)))
+  const again = fresh.filter((step) => listed.has(scriptKey(step)) || (unclaimed && isUnclaimed(tool, unclaimed, step)))
   if (again.length === 0) return
   throw refused(
     'ran-by-old-tool',

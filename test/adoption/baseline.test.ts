@@ -18,7 +18,10 @@ beforeAll(async () => {
   const folder = new Site().write(SCRIPTS)
   await site.ok('script', 'import', CORE, folder.root)
   await site.release({}, onScratch())
-  await site.release({ '0009_V2__rewritten.sql': 'update t set v = v + 1' })
+  await site.release({
+    '0009_V2__rewritten.sql': 'update t set v = v + 1',
+    'downgrade/0009_V2__rewritten.sql': 'update t set v = v - 1',
+  })
 })
 
 /** A row is "version", or "version TYPE". */
@@ -80,4 +83,22 @@ test('what the old tool runs after the baseline does not run again, nor what rad
   expect((await site.fails(3, 'db', 'upgrade', '--db', db.url, '--yes')).code).toBe('ran-by-old-tool')
   const again = await site.ok('db', 'baseline', '--db', db.url, '--from', 'flyway', '--again', onScratch())
   expect([again.pending, (await site.upgrade(db)).applied, await db.value('select v from t')]).toEqual([[], [], 101])
+
+  // The old ledger still lists what radix has undone, also once the rows that show it are set aside.
+  await site.ok('db', 'downgrade', '--db', db.url, '--release', '1.0')
+  const anew = () => site.ok('db', 'baseline', '--db', db.url, '--from', 'flyway', '--again', '--no-verify')
+  await anew()
+  expect((await anew()).pending).toEqual(['0009_V2__rewritten.sql'])
+  await site.upgrade(db)
+  expect(await db.value('select v from t')).toBe(101)
+})
+
+test('the word on scripts that name no tool is held against a ledger that lists one of them', async () => {
+  const plain = await vendor()
+  await plain.release({ '0001_7_t.sql': T, '0002_8_times.sql': TIMES })
+  const db =
+    await databaseWith(`${T} create table schema_migrations (version text); insert into schema_migrations values ('7');
+    create schema other; ${ledger(['1'], 'other.flyway_schema_history')}`)
+  const { message } = await plain.fails(3, 'db', 'baseline', '--db', db.url, '--no-verify')
+  expect(message).toContain('would never run: 0002_8_times.sql')
 })

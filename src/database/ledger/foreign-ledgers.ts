@@ -45,11 +45,12 @@ function tablesIn(session: Session, named = ''): Promise<Found[]> {
   )
 }
 
-/** A tool's ledgers in any schema, under its usual names or with columns that no other table has. */
-export async function foreignLedgers(session: Session, tool: LedgerTool): Promise<ForeignLedger[]> {
+/** A tool's ledgers in any schema, under its usual names or with columns that no other table has. Without `only`, every tool's. */
+export async function foreignLedgers(session: Session, only?: LedgerTool): Promise<ForeignLedger[]> {
   return (await tablesIn(session)).flatMap((table) => {
     const shape = shapeOf(table)
-    return shape?.tools.includes(tool) ? { ...table, tool, shape } : []
+    if (!shape) return []
+    return shape.tools.filter((tool) => tool === (only ?? tool)).map((tool) => ({ ...table, tool, shape }))
   })
 }
 
