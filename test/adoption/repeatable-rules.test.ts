@@ -96,6 +96,20 @@ describe('a repeatable script', () => {
     expect(site(ABA).adopt(['t1', 'v@B', 'w'], '1').go('2')).toEqual(['t2'])
   })
 
+  test('is not taken back to an earlier text for a script that the old tool has left out', () => {
+    const ABC = {
+      '0-1': { run: ['late'] },
+      '1-2': { repeat: ['v@A'] },
+      '2-3': { run: ['t3'], repeat: ['v@B'] },
+      '3-4': { repeat: ['v@C'] },
+    }
+    expect(site(ABC).adopt(['v@B']).go('4')).toEqual(['late', 't3', 'v@C'])
+    expect(site(ABC).adopt(['t3']).go('4')).toEqual(['late', 'v@B', 'v@C'])
+    const stopped = site(ABC).adopt(['t3', 'v@B'])
+    expect([stopped.go('4', 'upgrade', 3), stopped.go('4')]).toEqual([['late'], ['v@C']])
+    expect(site(ABA).adopt(['v@A']).go('3')).toEqual(['t1', 'w', 't2', 'v@B', 'v@A'])
+  })
+
   test('of a hotfix stays if the main line takes it, and gives way after a question if not', () => {
     const hotfixed = () => {
       const database = site({

@@ -1,7 +1,7 @@
 import type { Script } from '../../model/script-package.js'
 import { Effects, holds } from './effects.js'
 import { isOpenEnded, LayerHistory, type Named } from './layer-history.js'
-import type { PlanRequest } from './plan.js'
+import type { LayerState, PlanRequest } from './plan.js'
 
 /** Where a database's rows do not fit the release that its route starts from. */
 
@@ -42,6 +42,24 @@ export function lostScripts({ history, effects, start, goal }: Standpoint, neede
 export function lostPostScripts({ history, effects: { arrivedWith }, start, goal }: Standpoint): Script[] {
   if (start !== goal.release || !arrivedWith) return []
   return (history.leadingTo(start)?.post ?? []).filter((script) => arrivedWith.every((row) => !holds([script], row)))
+}
+
+/** The last release on the way to the goal of which the old tool has run something. It may have left out earlier scripts. */
+export function adoptedFurthest(
+  { history, effects, goal }: Omit<Standpoint, 'start'>,
+  { rows = [] }: LayerState,
+): string | undefined {
+  const adopted = new Set(rows.flatMap(({ outcome, script }) => (outcome === 'adopted' ? (script ?? []) : [])))
+  if (adopted.size === 0) return undefined
+  const line = history.lineTo(goal.release)
+  // A text that comes back in a later release speaks only of the first.
+  const ofTexts = [...adopted].map((name) =>
+    line.find(({ repeatable }) => repeatable?.some((own) => own.name === name && effects.repeatables.isAdopted(own))),
+  )
+  const firsts = new Set(ofTexts)
+  return line.findLast(
+    (step) => firsts.has(step) || step.transition.some(({ name }) => adopted.has(name) && effects.applied.has(name)),
+  )?.to
 }
 
 /**

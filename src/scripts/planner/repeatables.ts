@@ -61,6 +61,11 @@ export class Repeatables {
     return checksum !== IN_DOUBT && !accepts(script, checksum) && this.isIn(from, script)
   }
 
+  /** Whether this very text is in effect, and the old tool has run it. */
+  isAdopted(script: Script): boolean {
+    return this.has(script) && this.texts.get(script.name)?.isAdopted === true
+  }
+
   /** Whether a release has this very text. */
   isIn(release: string, { name, checksum }: Pick<Script, 'name' | 'checksum'>): boolean {
     return this.history.repeatablesOf(release).get(name)?.checksum === checksum
@@ -101,8 +106,11 @@ export class Repeatables {
 
   /** Nothing looks after what a script made once a release lacks it, so it runs again if it comes back. */
   private arrive({ from, to }: Ends): void {
+    const awaitsRelease = (name: string) =>
+      this.texts.get(name)?.isAdopted === true &&
+      (from === NOTHING || (compareReleases(from, to) < 0 && !this.history.repeatablesOf(from).has(name)))
     for (const name of this.isKnown({ from, to }) ? this.beyond(to) : [])
-      if (from !== NOTHING || !this.texts.get(name)?.isAdopted) this.texts.delete(name)
+      if (!awaitsRelease(name)) this.texts.delete(name)
     const pending = from === NOTHING && to !== WORKING ? this.of(to).filter(({ name }) => !this.texts.has(name)) : []
     this.owed = new Set(pending.map(({ name }) => name))
   }

@@ -4,7 +4,7 @@ import { accepts, downgradeOf, type Script, type ScriptPackage } from '../../mod
 import { listOf } from '../../model/wording.js'
 import { Effects } from './effects.js'
 import { isOpenEnded, LayerHistory, type Named } from './layer-history.js'
-import { lostPostScripts, lostScripts, needsRepeatables, strayScripts } from './misfits.js'
+import { adoptedFurthest, lostPostScripts, lostScripts, needsRepeatables, strayScripts } from './misfits.js'
 import { canGoOn, givingUp, openPackages, type OpenPackage } from './open-work.js'
 import { rowFor, rowsOf, stepKey, type LayerState, type Move, type PlanRequest, type ScriptStep } from './plan.js'
 import { cannotFinish, changedScript, inDoubt, noWayBack } from './refusals.js'
@@ -25,6 +25,7 @@ export class Route {
   /** The `stepKey` of what has run of the packages that are open. The first arrival empties it, as it does in the ledger. */
   private readonly done: Set<string>
   private readonly ranLately: Set<string>
+  private readonly furthest: string | undefined
 
   constructor(
     private readonly history: LayerHistory,
@@ -37,6 +38,7 @@ export class Route {
     this.final = history.scriptsOf(goal.release)
     this.done = new Set(effects.begun.map((row) => stepKey({ ...row, name: row.script })))
     this.ranLately = new Set(this.done)
+    this.furthest = adoptedFurthest({ history, effects, goal }, state)
     const own = history.knows(state.release) ? history.scriptsOf(state.release) : new Map<string, Script>()
     for (const [name, checksum] of effects.applied) {
       const expected = own.get(name) ?? (history.find(name, checksum) ? undefined : this.final.get(name))
@@ -251,6 +253,7 @@ export class Route {
     const { repeatables } = this.effects
     const final = this.history.repeatablesOf(this.goal.release)
     return repeatables.due(next.to).flatMap((script) => {
+      if (this.isOvertaken(script, next)) return []
       if (!repeatables.isAhead(script, next)) return this.repeat(next, [script])
       if (final.has(script.name) && !repeatables.isIn(this.goal.release, script)) return []
       // Taking back an edit is what a developer has just asked for.
@@ -259,6 +262,12 @@ export class Route {
         undoes: this.state.working === undefined && this.state.target !== WORKING,
       }))
     })
+  }
+
+  /** The old tool has gone past this text, which may fit neither the tables nor the later text that it has left. */
+  private isOvertaken({ name, checksum }: Script, { to }: Ends): boolean {
+    if (this.furthest === undefined || compareReleases(to, this.furthest) >= 0) return false
+    return (this.history.repeatablesOf(this.furthest).get(name)?.checksum ?? checksum) !== checksum
   }
 
   private played(step: ScriptStep): ScriptStep {
