@@ -40,6 +40,18 @@ test('a migration that was moved, renamed or saved with other line ends is not n
   expect(await again({}, { as: 'another/checkout' })).toEqual(nothing)
 })
 
+test('a migration that has got another version is never there twice', async () => {
+  const files = { '1_a.up.sql': 'a', '20240101_b.up.sql': 'b' }
+  const fixed = { '20240101_b.up.sql': null, '2_b.up.sql': 'b', '3_c.up.sql': 'c' }
+  const open = await importedFrom(files, { isReleased: false })
+  expect([(await open.again(fixed)).conflicts, [...open.scripts.values()]]).toEqual([[], ['a', 'b', 'c']])
+  const released = await importedFrom(files)
+  expect(await released.again(fixed)).toEqual({ written: ['upgrade/0003_3_c.sql'], conflicts: ['2_b.up.sql'] })
+  expect(await released.again({}, { exclude: ['2_b.up.sql', '20240101_b.up.sql'] })).toEqual(nothing)
+  const later = await importedFrom({ 'V1__a.sql': 'a', 'V2__b.sql': 'b' })
+  expect(await later.again({ 'V2__b.sql': null, 'V3__b.sql': 'b' })).toEqual({ written: [], conflicts: ['V3__b.sql'] })
+})
+
 test('a change is taken until the script is released or edited, and named after that', async () => {
   const open = await importedFrom(['1_a.up.sql', '2_b.up.sql'], { isReleased: false })
   open.scripts.set('upgrade/0002_2_b.sql', 'select 0')

@@ -1,3 +1,4 @@
+import { groupBy } from '../../model/collections.js'
 import { sha256 } from '../../model/digest.js'
 import { refused } from '../../model/errors.js'
 import { compareNames } from '../../model/names.js'
@@ -37,6 +38,8 @@ const digestOf = (up: string | undefined, down: string | undefined) => sha256(JS
 class Comparison {
   readonly update: Update
   private readonly matches: Matches
+  /** The upgrade scripts that are gone, each with the new migration that has its text under another version. */
+  private readonly renumbered = new Map<string, Migration>()
   private readonly nextNumber: () => string
   /** The script that sums up the covered ones. */
   private summary?: string
@@ -52,6 +55,13 @@ class Comparison {
     this.update = { record, writes: new Map(), imported: [], removed: [], skipped: [], conflicts: [], warnings: [] }
     this.nextNumber = numberer(layer.upgrades)
     this.matches = match(history, folder, layer)
+    const fresh = history.migrations.filter((own) => own.kind === 'upgrade' && !this.matches.known.has(own))
+    const byDigest = groupBy(fresh, ({ digest }) => digest)
+    for (const script of this.matches.gone.filter(isUpgrade)) {
+      const digest = layer.record.sources[script]?.digest
+      const twin = digest ? byDigest.get(digest)?.shift() : undefined
+      if (twin) this.renumbered.set(script, twin)
+    }
   }
 
   run(): Update {
@@ -107,6 +117,8 @@ class Comparison {
       return 'it sums up scripts that were imported before'
     if (migration.isCovered && this.summary !== undefined && this.isFrozen(this.summary))
       return `${this.summary} sums it up`
+    const [former] = [...this.renumbered].find(([, twin]) => twin === migration) ?? []
+    if (former !== undefined) return this.whyNotAgain(migration, former)
     const replaced = this.replacedBy(migration).map((script) => this.layer.record.scripts[script] ?? script)
     if (replaced.length === 0) return undefined
     this.update.conflicts.push({
@@ -116,11 +128,23 @@ class Comparison {
     return 'it seems to take the place of scripts that were imported before'
   }
 
+  /** The same text may be a new name, or the same work wanted once more. Only before a release is that all one. */
+  private whyNotAgain({ source }: Migration, former: string): string | undefined {
+    if (!this.isFrozen(former) && !this.isEdited(former)) return undefined
+    this.update.conflicts.push({
+      source,
+      message: `has the text of ${this.layer.record.scripts[former] ?? former}, imported before and now gone, so it is not taken. If it is to run once more, copy it to db/upgrade/. Either way, import again with --exclude for both names`,
+    })
+    return `it has the text of ${former}`
+  }
+
   /** A squash deletes migrations, and leaves one that comes first or is no later than they were. */
   private replacedBy(migration: Migration): string[] {
     const { tool, migrations } = this.history
     const { record } = this.layer
-    const gone = this.matches.gone.filter((script) => isUpgrade(script) && record.sources[script]?.digest !== '')
+    const gone = this.matches.gone.filter(
+      (script) => isUpgrade(script) && record.sources[script]?.digest !== '' && !this.renumbered.has(script),
+    )
     if (migrations.find(({ kind, isStandIn }) => kind === 'upgrade' && !isStandIn) === migration) return gone
     const isNoEarlier = (script: string) =>
       compareVersions(tool, versionOfScript(tool, record, script), versionIn(tool, migration)) >= 0
@@ -192,17 +216,19 @@ class Comparison {
     record.sources[script] = { folder: this.folder, identity: identityOf(migration), digest: migration.digest, written }
   }
 
-  /** An upgrade script stays whatever becomes of its source: databases may have had it. */
+  /** An upgrade script stays unless it only gets another version: databases may have had it. */
   private drop(script: string): void {
     const { record, writes, removed, conflicts } = this.update
     const source = record.scripts[script] ?? script
     if (this.isFrozen(script) || (isUpgrade(script) && record.sources[script]?.digest === '')) return
-    if (isUpgrade(script) || this.isEdited(script)) {
+    const isReplaced = this.update.imported.some((own) => own.source === this.renumbered.get(script)?.source)
+    if ((isUpgrade(script) && !isReplaced) || this.isEdited(script)) {
       const message = `is gone, and ${script} still holds it. Delete that too, or keep it and import again with --exclude`
       conflicts.push({ source, message })
       return
     }
     writes.set(script, null)
+    if (isReplaced) writes.set(downgradeOf(script), null)
     removed.push({ source, script })
     for (const entries of [record.scripts, record.origins, record.sources]) Reflect.deleteProperty(entries, script)
   }
