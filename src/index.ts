@@ -21,8 +21,11 @@ export interface DatabaseOptions {
   project?: string
 }
 
-export interface UpgradeOptions extends DatabaseOptions, SourceChoice {
+export interface PlanOptions extends DatabaseOptions, SourceChoice {
   parameters?: Record<string, string>
+}
+
+export interface UpgradeOptions extends PlanOptions {
   /** Accepts warnings, as `--yes` does. */
   yes?: boolean
   /** How long to wait for another runner, in milliseconds. */
@@ -62,13 +65,14 @@ export function status(options: DatabaseOptions): Promise<DatabaseStatus> {
 }
 
 /** What an upgrade would run. Only reads. */
-export function plan(options: DatabaseOptions & SourceChoice): Promise<PlanReport> {
+export function plan(options: PlanOptions): Promise<PlanReport> {
   return withRadixErrors(() =>
     usingSource(options, ignore, (source) =>
       planDatabase({
         database: databaseOf(options),
         source,
         direction: 'upgrade',
+        parameters: options.parameters,
         ignore: readSettings(options.project ?? '.').ignore,
       }),
     ),

@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { expect, test } from 'vitest'
+import { plan } from '../../src/index.js'
 import { newDatabase, until } from '../support/database.js'
 import { BANK, BIN, CORE } from '../support/names.js'
 import { fromPackage, onScratch, Site, vendor } from '../support/site.js'
@@ -88,6 +89,8 @@ test("a package states its needs, an upgrade names all that are unmet, and a DBA
   await database.rows(`${needs.sql.filter((sql) => !sql.includes('citext')).join('')}
     create schema ext; create extension citext schema ext; alter database ${database.name} set search_path = public, ext;
     create table auth.users (id bigint primary key, mail text); create table auth.sessions (id int)`)
+  const options = { db: database.url, project: site.root, release: '1.0' }
+  await expect(plan({ ...options, parameters: { reader: 'absent' } })).rejects.toThrow('the role absent')
   const { status, stdout, stderr } = await operator.run('db', 'upgrade', args(database.url), '--json')
   expect(status, stderr).toBe(0)
   expect(JSON.parse(stdout).differences).toEqual([])
