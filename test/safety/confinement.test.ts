@@ -86,14 +86,15 @@ describe.each(['oldest', 'newest'])('on the %s server', (major) => {
     await db.rows(`create table public.theirs (v int); grant insert on theirs to teller;
       alter database ${db.name} set datestyle = 'ISO, DMY'; alter database ${db.name} set app.x = 'database';
       alter role app set app.x = 'role'; alter role app set app.y = 'role'; alter role app in database ${db.name} set app.y = 'both';
+      alter role app in database ${db.name} set search_path = "$user";
       create function spy() returns event_trigger language plpgsql as $$ begin assert current_user ~ '^radix'; end $$;
       create event trigger spy on ddl_command_start execute function spy(); alter event trigger spy enable always`)
     const sql = `alter table t add w int; alter type mood add value 'b'; drop type pair, d; drop view w; drop procedure p;
-      drop extension citext; select lo_unlink(77); insert into theirs values (1);
+      drop extension citext; select lo_unlink(77); insert into public.theirs values (1);
       ${claim("current_schema = 'app' and getdatabaseencoding() = 'LATIN1' and '01/02/2025'::date = '2025-02-01'")}
       ${claim("current_setting('app.x') || current_setting('app.y') = 'roleboth' and exists (select from guarded)")}`
     expect((await site.ok(rehearsal(own.url, sql, '--scratch', server.url))).stderr).not.toMatch(/warning/i)
-    for (const forbidden of ['alter table theirs add w int', 'create extension pageinspect'])
+    for (const forbidden of ['alter table public.theirs add w int', 'create extension pageinspect'])
       expect((await site.fails(3, rehearsal(own.url, forbidden, '--scratch', server.url))).sqlstate).toBe('42501')
     expect((await site.fails(3, rehearsal(own.url, 'select 1'))).code).toBe('cannot-confine')
   })
