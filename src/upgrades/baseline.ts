@@ -27,7 +27,7 @@ import { admit, closingFor, openingFor } from './admission.js'
 import { positionFrom, positionOnWord, type From, type Position } from './baseline-position.js'
 import { compareStanding, expectedSchema, type Expecting, type SchemaVerdict } from './baseline-schema.js'
 import { ledgerFault } from './ledger-health.js'
-import { NO_WORK, ownWork } from './own-work.js'
+import { NO_WORK, ownWork, scriptKey, type OwnWork } from './own-work.js'
 import type { Predecessor } from './predecessor.js'
 import type { Source } from './source.js'
 import { DEFAULT_WAIT_MS } from './upgrade.js'
@@ -65,6 +65,33 @@ function hasHistory({ progress, layers, installation }: Ledger): boolean {
     ) ||
     installation?.installing === false
   )
+}
+
+/** What it means to adopt a database of which radix has a record already. */
+function replacementWarnings(
+  { source, from }: BaselineRequest,
+  { ledger, work, standing, pending }: { ledger: Ledger; work: OwnWork; standing: Standing; pending: string[] },
+): string[] {
+  const accounted = new Set([...standing.adopted.map(scriptKey), ...work.overruled])
+  const forgotten = [...ledger.layers].flatMap(([layer, { rows = [] }]) =>
+    rows.flatMap(({ phase, outcome, script: name }) => {
+      const hasRun = phase === 'transition' && (outcome === 'applied' || outcome === 'adopted')
+      return hasRun && name && !accounted.has(scriptKey({ layer, name })) ? name : []
+    }),
+  )
+  const basis = from ? `by ${from.tool}'s ledger` : 'on your word'
+  const state =
+    pending.length === 0
+      ? `all scripts of ${source.label} count as applied`
+      : `the scripts of ${source.label} count as applied, except for these, which the next upgrade runs: ${listOf(pending)}`
+  return [
+    `radix already has a record of what has run here, and replaces it ${basis}: ${state}.`,
+    ...(forgotten.length > 0
+      ? [
+          `That record lists these as run, and the new one does not, so an upgrade may run them a second time: ${listOf(unique(forgotten))}.`,
+        ]
+      : []),
+  ]
 }
 
 /** A baseline forgets how far a script has come. */
@@ -153,10 +180,7 @@ export function baseline(given: BaselineRequest): Promise<BaselineResult> {
       warnings.push(
         'It stands before the version of the B script, and has its schema. Migrations between the two that only change rows would be lost.',
       )
-    if (isAnew)
-      warnings.push(
-        `Its ledger says ${listOf(layerStatuses(ledger).map(({ uri, release }) => `${uri} ${release ?? 'none'}`))}. That is set aside, and scripts after ${source.label} will run, whether or not they have run before.`,
-      )
+    if (isAnew) warnings.push(...replacementWarnings(request, { ledger, work, standing, pending }))
     warnings.push(...halfRunWarnings(ledger, standing))
     if (warnings.length > 0) await dialog.confirm(`Adopt ${database.name} all the same?`, warnings)
 

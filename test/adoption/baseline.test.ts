@@ -81,6 +81,9 @@ test('what the old tool runs after the baseline does not run again, nor what rad
   await site.upgrade(db, '--release', '1.0')
   await db.rows("update t set v = v + 1; insert into flyway_schema_history values (2, '2', 'JDBC', true)")
   expect((await site.fails(3, 'db', 'upgrade', '--db', db.url, '--yes')).code).toBe('ran-by-old-tool')
+  expect(
+    (await site.fails(3, 'db', 'baseline', '--db', db.url, '--from', 'flyway', '--again', '--no-verify')).message,
+  ).toMatch(/replaces it by flyway's ledger: all scripts of release 1.1 count as applied\.(?![^]*second time)/)
   const again = await site.ok('db', 'baseline', '--db', db.url, '--from', 'flyway', '--again', onScratch())
   expect([again.pending, (await site.upgrade(db)).applied, await db.value('select v from t')]).toEqual([[], [], 101])
 
