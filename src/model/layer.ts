@@ -5,9 +5,11 @@ const parameterSchema = z.strictObject({
   description: z.string().optional(),
   default: z.string().optional().describe('Used when the operator gives no value'),
   from: z
-    .literal('schema')
+    .enum(['schema', 'user', 'database'])
     .optional()
-    .describe('In place of a default: the schema in which each database has this layer'),
+    .describe(
+      'In place of a default: the schema in which each database has this layer, the user who connects, or the database',
+    ),
   example: z.string().optional().describe('Used in rehearsals when there is no default'),
   secret: z.boolean().optional().describe('Keeps the value out of every message, log and SQL export'),
 })

@@ -12,7 +12,8 @@ export function layerFeatures({ uri, schema, needs = {}, setup, parameters }: La
   const { postgres = 0 } = needs
   return [
     schema !== undefined && `${uri} lives in the schema ${schema}`,
-    Object.values(parameters).some(({ from }) => from) && `a parameter of ${uri} stands for its schema`,
+    Object.values(parameters).some(({ from }) => from) &&
+      `a parameter of ${uri} stands for its schema, user or database`,
     postgres > OLDEST_SERVER_OF_ANY_RADIX && `${uri} needs PostgreSQL ${postgres}`,
     setup !== undefined && `${uri} needs what a DBA provides`,
   ].filter(present)

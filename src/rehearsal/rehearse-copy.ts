@@ -108,14 +108,19 @@ export async function rehearseCopy(request: {
 }) {
   const { database, source, scratch, dialog } = request
   const target = { ...request, direction: 'upgrade' as const }
-  const original = await withSession(database, { readOnly: true }, (session) => prepare(session, target))
-  const parameters = resolveParameters(original.version.layers, original.plan, {
-    given: request.parameters,
-    settings: database.parameters,
-    ledger: original.ledger,
-    home: original.home,
-  })
-  await assertValuesServe({ ...original, history: original.version.history, parameters })
+  const original = await withSession(database, { readOnly: true }, async (session) => ({
+    ...(await prepare(session, target)),
+    facts: session.facts,
+  }))
+  const parametersIn = ({ facts }: Pick<Session, 'facts'>) =>
+    resolveParameters(original.version.layers, original.plan, {
+      given: request.parameters,
+      settings: database.parameters,
+      ledger: original.ledger,
+      home: original.home,
+      facts,
+    })
+  await assertValuesServe({ ...original, history: original.version.history, parameters: parametersIn(original) })
   const scripts: Measurement[] = []
 
   dialog.progress(`Copying ${database.name}`)
@@ -130,7 +135,7 @@ export async function rehearseCopy(request: {
           plan,
           history: version.history,
           home: original.home,
-          parameters,
+          parameters: parametersIn(session),
           supervisor,
           observer: measuring(session, scripts),
         }),

@@ -107,7 +107,12 @@ export class Stage {
           direction: options.direction ?? 'upgrade',
         })
     const home = schemaToRehearse(session, ledger, version.layers, this.loginPath)
-    const parameters = resolveParameters(version.layers, planned, { settings: this.given, home, invent: true })
+    const parameters = resolveParameters(version.layers, planned, {
+      settings: this.given,
+      home,
+      facts: session.facts,
+      invent: true,
+    })
     await assertValuesServe({ ledger, plan: planned, history: version.history, parameters })
     const major = majorToProve(this.goal)
     // On that major itself, what is left to find matters only where the rehearsal ends.

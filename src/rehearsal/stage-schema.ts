@@ -1,6 +1,7 @@
 import type { Session } from '../database/connection/session.js'
 import type { Supervisor } from '../database/connection/supervisor.js'
-import { readLedger } from '../database/ledger/ledger.js'
+import { readLedger, type Ledger } from '../database/ledger/ledger.js'
+import { takenValues } from '../database/ledger/taken-values.js'
 import { rememberedSchema, schemaToRehearse } from '../database/product-schema.js'
 import { readingsOf } from '../database/readings.js'
 import { isPlain, PUBLIC } from '../model/product-schema.js'
@@ -9,7 +10,13 @@ import { compareSchemas } from '../schema/compare.js'
 import { unusualReadings } from '../schema/constants.js'
 import { fit } from '../schema/fitting.js'
 import { markProvided } from '../schema/provided.js'
+import { withSiteValues } from '../schema/site-values.js'
 import { survey } from '../schema/snapshot.js'
+
+/** Each scratch database has a name and a user of its own, for which placeholders may have stood. */
+function sessionValues(ledger: Ledger): [string, string][] {
+  return [...takenValues(ledger)].flatMap(([name, { value = '', isOfSession }]) => (isOfSession ? [[name, value]] : []))
+}
 
 /** A rehearsal's snapshot says where the product was and how its scripts were read, so that it can follow to any database. */
 export async function stageSnapshot(
@@ -24,7 +31,7 @@ export async function stageSnapshot(
   const readings = unusualReadings([...readingsOf(ledger), reading])
   return {
     ...head,
-    parameters,
+    parameters: { ...parameters, ...Object.fromEntries(sessionValues(ledger)) },
     ...(Object.values(parameters).includes('') && { standIns: true }),
     ...(!isPlain({ schema, layers }) && { placement: { schema, layers } }),
     ...(readings && { readings }),
@@ -39,8 +46,10 @@ export async function stageDifferences(
   snapshot: Snapshot,
   afterSetup: Snapshot['objects'],
 ): Promise<Difference[]> {
-  const home = schemaToRehearse(session, await readLedger(session), [])
+  const ledger = await readLedger(session)
+  const home = schemaToRehearse(session, ledger, [])
   const found = await survey(session, supervisor)
   const { expected } = await fit(session, snapshot, found, { ...home, readings: [] })
-  return compareSchemas(expected, markProvided(found.snapshot, afterSetup)).differences
+  const own = withSiteValues(expected, found.snapshot, sessionValues(ledger)).snapshot
+  return compareSchemas(own, markProvided(found.snapshot, afterSetup)).differences
 }

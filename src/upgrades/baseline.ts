@@ -2,7 +2,7 @@ import type { Database } from '../database/connection/address.js'
 import { withSession } from '../database/connection/connect.js'
 import type { Session } from '../database/connection/session.js'
 import { supervised } from '../database/connection/supervisor.js'
-import { resolveParameters } from '../database/executor/parameters.js'
+import { resolveParameters, type ParameterSources } from '../database/executor/parameters.js'
 import { foreignObjects } from '../database/foreign-objects.js'
 import { createLedgerSql, newLedgerId } from '../database/ledger/create-ledger.js'
 import { placeOf } from '../database/ledger/foreign-ledgers.js'
@@ -16,7 +16,7 @@ import { unique } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
 import { refused } from '../model/errors.js'
 import { SECOND_FORMAT, THIRD_FORMAT } from '../model/format.js'
-import { placementOf, type Placement } from '../model/product-schema.js'
+import { placementOf } from '../model/product-schema.js'
 import { count, listOf } from '../model/wording.js'
 import { oldHome } from '../schema/old-home.js'
 import { statesAfter, type Standing } from '../scripts/adoption/standing.js'
@@ -120,7 +120,8 @@ async function examine(session: Session, ledger: Ledger, request: BaselineReques
   const { database, source, rehearse, ignore, dialog } = request
   const { standing, old } = position
   const sources = { given: request.parameters, settings: database.parameters, ledger, optional: true }
-  const valuesIn = (home?: Placement) => resolveParameters(source.layers, planFrom([], source), { ...sources, home })
+  const valuesIn = (site?: Pick<ParameterSources, 'home' | 'facts'>) =>
+    resolveParameters(source.layers, planFrom([], source), { ...sources, ...site })
   const expecting = { source, standing, rehearse, parameters: Object.fromEntries(valuesIn().values) }
   const expected = position.isUnbuildable ? 'migrations that have built it are gone' : await expectedSchema(expecting)
   const objects = await foreignObjects(session)
@@ -128,7 +129,7 @@ async function examine(session: Session, ledger: Ledger, request: BaselineReques
   const found =
     old && oldHome({ ledger: old, objects, usual, expected: typeof expected === 'string' ? undefined : expected })
   const home = await schemaToAdopt(session, ledger, { database, layers: source.layers, found })
-  const { taken } = valuesIn(home)
+  const { taken } = valuesIn({ home, facts: session.facts })
   if (typeof expected === 'string') {
     const isEmpty = standing.adopted.length > 0 && objects.every((name) => old && name.startsWith(placeOf(old)))
     const verdict: SchemaVerdict = {

@@ -76,6 +76,7 @@ export async function* planFile(
       settings: database.parameters,
       ledger,
       home,
+      facts: session.facts,
       omitSecrets: true,
     })
     await assertValuesServe({ ledger, plan, history: version.history, parameters })

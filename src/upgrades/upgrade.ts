@@ -169,6 +169,7 @@ async function run(
     settings: database.parameters,
     ledger,
     home,
+    facts: session.facts,
   })
   await assertValuesServe({ ledger, plan, history: version.history, parameters })
   const expected = await source.schema(version)

@@ -7,7 +7,8 @@ import { onScratch, Site, vendor } from '../support/site.js'
 const SCRIPTS = {
   'V1__t.sql': 'create table t (v int); insert into t values (1);',
   'V3__times.sql': 'update t set v = v * 100;',
-  'V4__u.sql': "create table ${flyway:defaultSchema}.u as select '${flyway:defaultSchema}'::text as v;",
+  'V4__u.sql':
+    "create table ${flyway:defaultSchema}.u as select '${flyway:defaultSchema}'::text as v; alter table u owner to ${flyway:user}; grant temp on database ${flyway:database} to public; alter table u add w text default '${flyway:user} ${flyway:database}';",
   'R__all.sql': 'create or replace view every as select v from t;',
 }
 const [T, TIMES, , VIEW] = Object.values(SCRIPTS)
@@ -55,6 +56,7 @@ test('a database is adopted halfway in the schema of its ledger, which is no dri
   })
   expect((await site.upgrade(db, '--release', '1.0')).differences).toEqual([])
   expect([await db.value('select v from app.every'), await db.value('table app.u')]).toEqual([100, 'app'])
+  expect(await db.value("select w = current_user || ' ' || current_database() from app.u")).toBe(true)
   await site.ok('db', 'check', '--db', db.url, '--release', '1.0')
 })
 

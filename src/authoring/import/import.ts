@@ -18,6 +18,7 @@ import { layerScripts } from './layer-scripts.js'
 import { declarationsFor } from './parameters.js'
 import { readForeignHistory, type ForeignHistory } from './read-history.js'
 import { updateFor, type Update } from './update.js'
+import type { Variable } from './variables.js'
 
 export interface ImportRequest {
   layer: string
@@ -34,7 +35,14 @@ export interface ImportRequest {
 export interface ImportResult extends Pick<ForeignHistory, 'tool' | 'skipped' | 'warnings' | 'gaps'> {
   imported: Update['imported']
   removed: Update['removed']
-  parameters: { name: string; variable: string; file: string; line: number; default: string | null; from?: 'schema' }[]
+  parameters: {
+    name: string
+    variable: string
+    file: string
+    line: number
+    default: string | null
+    from?: Variable['from']
+  }[]
   /** Set if the import has made it the product's. */
   schema: string | null
 }

@@ -23,12 +23,12 @@ export function declarationsFor(
     )
   const gaps: Reading['gaps'] = []
   const entries = fresh.map((variable): [string, LayerFile['parameters'][string]] => {
-    const { name, spelling, value: stated, bareUse, isSchema } = variable
+    const { name, spelling, value: stated, bareUse, from } = variable
     const description = `${spelling} in the imported scripts`
     // A secret's value must not reach the repository.
     if (isSecret(name, [])) return [name, { description, secret: true }]
     const value = Object.hasOwn(given, name) ? given[name] : stated
-    if (isSchema && value === undefined) return [name, { description, from: 'schema' }]
+    if (from && value === undefined) return [name, { description, from }]
     if (bareUse && !PLAIN_VALUE.test(value ?? ''))
       gaps.push({ ...bareUse, what: `the value of ${spelling} is SQL, and radix puts in only a name or a number here` })
     return [name, { description, default: value }]

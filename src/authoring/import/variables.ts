@@ -1,4 +1,5 @@
 import { unique } from '../../model/collections.js'
+import type { LayerFile } from '../../model/layer.js'
 import { unmappable } from '../../scripts/placeholders.js'
 import { placesIn } from './places.js'
 import type { Reading } from './reading.js'
@@ -7,8 +8,8 @@ export interface Variable {
   name: string
   /** What the old tool's settings give it. */
   value?: string
-  /** The old tool fills it with the schema that it migrates. */
-  isSchema?: boolean
+  /** The old tool fills it with the schema that it migrates, its user or its database. */
+  from?: LayerFile['parameters'][string]['from']
   /** How the old tool wrote it, and where it is first used. */
   spelling: string
   file: string

@@ -8,8 +8,10 @@ import { count } from '../../model/wording.js'
 import { updateConfig } from '../../releases/config.js'
 import { TOOLS } from '../../scripts/tool-versions.js'
 
+const FOUND = { schema: "the product's schema", user: 'the user who connects', database: "the database's name" }
+
 function defaultOf({ default: value, from }: ImportResult['parameters'][number]): string {
-  if (from === 'schema') return "by default the product's schema"
+  if (from) return `by default ${FOUND[from]}`
   return value === null ? 'with no default' : `by default "${value}"`
 }
 

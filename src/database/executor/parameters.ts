@@ -4,6 +4,7 @@ import type { LayerVersion } from '../../model/layer.js'
 import { placementOf, type Placement } from '../../model/product-schema.js'
 import { bullets, listOf } from '../../model/wording.js'
 import { scriptSteps, type Plan } from '../../scripts/planner/plan.js'
+import type { ServerFacts } from '../connection/session.js'
 import type { Ledger } from '../ledger/ledger.js'
 import { takenValues, type Taken, type TakenValues } from '../ledger/taken-values.js'
 
@@ -17,12 +18,17 @@ export interface ParameterValues {
 type Layers = readonly Pick<LayerVersion, 'uri' | 'schema' | 'parameters'>[]
 
 /** Layers share one set of names. An upper layer's declaration refines that of its base. */
-function declarations(layers: Layers, home = placementOf(layers)) {
+function declarations(layers: Layers, { home = placementOf(layers), facts }: ParameterSources) {
+  const found = (uri: string) => ({
+    schema: home.layers?.[uri] ?? home.schema,
+    user: facts?.role,
+    database: facts?.database,
+  })
   return new Map(
     layers.flatMap(({ uri, parameters }) =>
       Object.entries(parameters).map(([name, own]) => [
         name,
-        own.from === 'schema' ? { ...own, default: home.layers?.[uri] ?? home.schema } : own,
+        own.from ? { ...own, default: found(uri)[own.from] } : own,
       ]),
     ),
   )
@@ -60,6 +66,8 @@ export interface ParameterSources {
   ledger?: Ledger
   /** Where this database has the layers, if not where they themselves say. */
   home?: Placement
+  /** Of the session in which the scripts run. In a rehearsal that is never the real database's. */
+  facts?: Pick<ServerFacts, 'role' | 'database'>
   /** For a rehearsal: a parameter without a value gets its example, or else its own name. A secret never has a value there. */
   invent?: boolean
   /** For a file that psql runs: secrets stay variables. */
@@ -74,7 +82,7 @@ export function resolveParameters(
   plan: Pick<Plan, 'steps' | 'checks'>,
   sources: ParameterSources,
 ): ParameterValues {
-  const declared = declarations(layers, sources.home)
+  const declared = declarations(layers, sources)
   const used = usedParameters(plan)
   const names = unique([...declared.keys(), ...used])
   const given = new Map(Object.entries(sources.given ?? {}))
@@ -111,8 +119,12 @@ export function resolveParameters(
     )
   }
   const placeholders = [...scriptSteps(plan), ...plan.checks].flatMap((step) => step.script.placeholders ?? [])
-  const takenOf = (name: string): Taken =>
-    isSecret(name, layers) ? {} : { value: values.get(name), ...(chosen.has(name) && { isStated: true }) }
+  const takenOf = (name: string): Taken => {
+    if (isSecret(name, layers)) return {}
+    const [value, from] = [values.get(name), declared.get(name)?.from]
+    if (chosen.has(name)) return { value, isStated: true }
+    return from === 'user' || from === 'database' ? { value, isOfSession: true } : { value }
+  }
   // Within a name, a placeholder's value is folded to lower case.
   const spellings = (name: string, value: string) =>
     placeholders.includes(name) ? unique([value, value.toLowerCase()]) : [value]

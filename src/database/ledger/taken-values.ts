@@ -7,6 +7,8 @@ export interface Taken {
   value?: string
   /** Somebody chose it for this database, so it outranks the default from then on. */
   isStated?: boolean
+  /** It was the name of the session's user or database. */
+  isOfSession?: boolean
 }
 
 export type TakenValues = ReadonlyMap<string, Taken>

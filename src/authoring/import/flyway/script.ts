@@ -2,7 +2,7 @@ import path from 'node:path'
 import { clip } from '../../../model/wording.js'
 import { placesIn } from '../places.js'
 import { malformed, type Reading } from '../reading.js'
-import { lineCounter, type Variables } from '../variables.js'
+import { lineCounter, type Variable, type Variables } from '../variables.js'
 import { FlywayConfig } from './config.js'
 import { parseProperties } from './settings-files.js'
 
@@ -17,6 +17,12 @@ export interface FlywayScript {
 }
 
 const SCRIPT_SETTINGS = ['executeInTransaction', 'encoding', 'placeholderReplacement', 'shouldExecute']
+
+const BUILT_IN = new Map<string, Variable['from']>([
+  ['flyway:defaultschema', 'schema'],
+  ['flyway:user', 'user'],
+  ['flyway:database', 'database'],
+])
 
 const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) =>
   Array.from({ length: 8 }).reduce<number>((crc) => (crc & 1 ? 0xedb88320 ^ (crc >>> 1) : crc >>> 1), byte),
@@ -114,8 +120,8 @@ export class FlywayScripts {
       const constant = Object.entries(fixed).find(([own]) => own === key)?.[1]
       if (constant !== undefined && /^[\w. -]+$/.test(constant)) return constant
       const use = { spelling, file, line, name }
-      if (key === 'flyway:defaultschema') return this.variables.mark(key, { ...use, isSchema: true })
-      if (/^([\w.-]+|flyway:(user|database|environment))$/.test(key))
+      if (BUILT_IN.has(key)) return this.variables.mark(key, { ...use, from: BUILT_IN.get(key) })
+      if (/^([\w.-]+|flyway:environment)$/.test(key))
         return this.variables.mark(key, { ...use, value: config.placeholders.get(key) })
       reading.gap(file, line, `radix has no value for ${clip(spelling, 60)}`)
       return spelling
