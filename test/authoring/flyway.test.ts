@@ -25,6 +25,11 @@ test('versions order numerically, undo scripts pair up, and everything else is l
   ])
 })
 
+test('a migration in code is rewritten only by SQL of its version and name', async () => {
+  const files = ['V1__Fill.java', 'V1__fill.sql', 'V57_1__Backfill.java', 'V57.1__lock.sql', 'V60__View.java']
+  expect((await read(files, { upgrades: ['0002a_V60__View.sql'] })).code).toEqual(['V57_1__Backfill.java'])
+})
+
 test('the latest baseline comes first, and covers the versions up to its own', async () => {
   const { migrations } = await read(['V1__a.sql', 'B1__old.sql', 'B2__new.sql', 'V2__b.sql', 'V3__c.sql'])
   expect(migrations.map(({ stem, isCovered }) => [stem, isCovered])).toEqual([

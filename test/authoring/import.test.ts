@@ -165,6 +165,7 @@ test('a team goes on with its old tool, and release create notices what was left
   site.write({
     'old/flyway.conf': 'flyway.placeholders.size=7\nflyway.placeholders.db_password=hunter2',
     'old/V1__a.sql': "create table t (v int default ${size}); select '${db_password}';",
+    'old/V4__Fill.java': '',
     'old/V2__b.sql': Buffer.from("select 'Z\xfcrich'", 'latin1'),
   })
   const before = site.state()
@@ -177,9 +178,16 @@ test('a team goes on with its old tool, and release create notices what was left
   const { parameters } = JSON.parse(site.read(`layers/${CORE}/layer.json`))
   expect(parameters).toMatchObject({ size: { default: '7' }, db_password: { secret: true } })
   expect(JSON.stringify(parameters)).not.toContain('hunter2')
+  site.commit()
+  expect((await site.fails(3, 'release', 'create', '--no-verify')).message).toContain('old/V4__Fill.java')
+  await site.ok('script', 'import', CORE, 'old', '--exclude', 'V4__Fill.java')
   await site.release()
   site.write({ 'old/V3__late.sql': 'select 3', 'old/V1__a.sql': 'select 1' }).commit()
   const { message } = await site.fails(3, 'release', 'create', '--no-verify')
   expect(message).toMatch(/old\/V3__late.sql: This migration has not been imported[^]*old\/V1__a.sql: This has changed/)
+  expect(message).not.toContain('Fill.java')
+  site.write({ 'old/V3__late.sql': "set timezone = 'Asia/Tokyo'" })
   expect((await site.ok('script', 'import', CORE, 'old')).imported).toMatchObject([{ source: 'V3__late.sql' }])
+  site.write({ 'old/V5__next.sql': 'select 5' })
+  expect((await site.fails(3, 'script', 'import', CORE, 'old')).message).toMatch(/V3__late.sql, line 1.*V5__next/)
 })

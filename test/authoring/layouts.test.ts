@@ -139,6 +139,56 @@ test('Sqitch: the plan decides, with reworked changes, verify scripts, includes 
   expect(gapsOf(history)).toEqual(['db/deploy/f.sql:2'])
 })
 
+test.each([
+  ["begin; select 1/count(*), has_table_privilege('t', 'insert') from t; -- delete\nrollback;", '', true],
+  [
+    '\\set ON_ERROR_STOP on\ndo $$ declare n int; begin select count(*) into n from t; assert (n > 0); end $$;',
+    '',
+    true,
+  ],
+  ['begin; insert into t values (:n); rollback;', '', false],
+  ["select nextval('s')", '', false],
+  ['select app."make"(1)', '', false],
+  ['do $$ begin update t set v = 1; end $$', '', false],
+  ["select 'drop table t' \\gexec", '', false],
+  ['insert into t values (1)', 'verify = true', true],
+  ['select 1', 'verify = false', false],
+])('Sqitch: the verify script %j, with %j, is taken: %s', async (sql, setting, isTaken) => {
+  const files = { 'sqitch.plan': sqitchPlan('p', 'a'), 'deploy/a.sql': 'select 1', 'verify/a.sql': sql }
+  const { migrations, skipped, gaps, variables } = await read({ ...files, 'sqitch.conf': `[deploy]\n${setting}` })
+  expect([migrations.length, skipped.length, gaps, variables]).toEqual(isTaken ? [2, 0, [], []] : [1, 1, [], []])
+})
+
+const DUMP_HEADER = `SET statement_timeout = 0; SET client_encoding = 'UTF8'; SET standard_conforming_strings = on;
+SELECT pg_catalog.set_config('search_path', '', false); SET check_function_bodies = false; SET xmloption = content;
+SET client_min_messages = warning; SET row_security = off; SET default_tablespace = ''; SET default_with_oids = false;
+SET default_table_access_method = heap; SET search_path = public, pg_catalog; SET SESSION AUTHORIZATION DEFAULT;`
+
+test.each([
+  ['select 1;\nset search_path=app,public;', 'select 2', [3]],
+  ["SET ROLE owner;\nSET TIME ZONE 'UTC'; reset all;", 'select 2', [2]],
+  ["select set_config('app.x', '1', false);\nset session authorization app;", 'select 2', [2, 3]],
+  ["do $$ begin execute format('set role %I', 'a'); end $$;", 'select 2', [2]],
+  ['set role a;\nreset role;\nset role a;', 'select 2; reset role', [4]],
+  [`${DUMP_HEADER}\nSET search_path = app, pg_catalog;`, 'select 2', [6]],
+  [DUMP_HEADER, 'select 2', []],
+  ["set local role a; select set_config('app.x', '1', true); set constraints all deferred;", 'select 2', []],
+  ['set role a; set search_path to app; reset role; set search_path to default;', 'select 2', []],
+  ['set search_path = app;', 'begin; set search_path = app; select 2; commit', []],
+  ['do $$ begin update t set role = 1; end $$; alter role a set search_path = app; -- set role a', 'select 2', []],
+  ['select 1', 'set role a; select 2', []],
+])('a setting that reaches the next migration is named: %j, then %j', async (first, second, lines) => {
+  const history = await read({ '1_a.sql': `-- migrate:up\n${first}`, '2_b.sql': `-- migrate:up\n${second}` })
+  expect(gapsOf(history)).toEqual(lines.map((line) => `1_a.sql:${line}`))
+})
+
+test('a setting that the old tool itself ends is not named', async () => {
+  const sql = 'set role a; set search_path = app;\nset session_replication_role = replica;'
+  expect(gapsOf(await read({ 'V1__a.sql': sql, 'V2__b.sql': 'select 2' }))).toEqual(['V1__a.sql:2'])
+  const plan = sqitchPlan('p', 'a', 'b')
+  expect(gapsOf(await read({ 'sqitch.plan': plan, 'deploy/a.sql': sql, 'deploy/b.sql': 'select 2' }))).toEqual([])
+})
+
 test('Sqitch: a required project in the folder comes first', async () => {
   const history = await read({
     'sqitch.plan': sqitchPlan('top', 'users [base:users]'),

@@ -81,14 +81,20 @@ export async function importHistory(project: Project, request: ImportRequest): P
   const folder = path.relative(fs.realpathSync(project.root), named).split(path.sep).join('/') || '.'
   const earlier = scripts.record.folders[folder]
   const exclude = unique([...(earlier?.exclude ?? []), ...request.exclude])
-  const history = await readForeignHistory(request.folder, { tool: request.tool ?? earlier?.tool, exclude })
+  const history = await readForeignHistory(request.folder, {
+    tool: request.tool ?? earlier?.tool,
+    exclude,
+    upgrades: scripts.upgrades,
+  })
   const update = updateFor(history, folder, scripts)
   update.record.folders[folder] = { tool: history.tool, exclude, code: history.code }
 
   const declarations = declarationsFor(history.variables, declaredParameters(product, layer.uri), request.parameters)
   const settled = new Set(update.skipped.map(({ file }) => file))
   const gaps = [
-    ...history.gaps.filter(({ file }) => update.imported.length > 0 && !settled.has(file)),
+    ...history.gaps.filter(
+      ({ file, reaches = [file] }) => update.imported.length > 0 && reaches.some((own) => !settled.has(own)),
+    ),
     ...declarations.gaps,
   ]
   const { schema: current = 'public' } = await readConfig(catalog)

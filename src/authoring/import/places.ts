@@ -78,3 +78,23 @@ export function terminated(text: string): string {
   const code = blanked(text, ['comment']).trimEnd()
   return code === '' || code.endsWith(';') ? text : `${text.slice(0, code.length)};${text.slice(code.length)}`
 }
+
+export interface PlacedStatement {
+  start: number
+  /** With blanks in the place of its comments. */
+  text: string
+  words: string[]
+}
+
+export function statementsOf(script: string): PlacedStatement[] {
+  const code = blanked(script, ['comment', 'meta-command', 'data'])
+  const statements: PlacedStatement[] = []
+  for (let at = 0; at < code.length;) {
+    const scan = scanStatement(code, at, { last: true, backslashes: false })
+    if (!scan) break
+    const { start, end, words, fault, next } = scan
+    if (start >= 0) statements.push({ start, words, text: code.slice(start, fault ? undefined : end) })
+    at = next
+  }
+  return statements
+}

@@ -5,6 +5,7 @@ import { failed } from '../../model/errors.js'
 import { bullets, listOf } from '../../model/wording.js'
 import { FilePattern } from '../../project/file-pattern.js'
 import { TOOLS, versionOf, type Tool } from '../../scripts/tool-versions.js'
+import { CODE, notRewritten } from './code-migrations.js'
 import { detectTool } from './detect.js'
 import { readDrizzle } from './drizzle.js'
 import { readFlyway } from './flyway/read.js'
@@ -13,6 +14,7 @@ import { readPairedFiles } from './paired-files.js'
 import { isBlank } from './places.js'
 import { Reading, type Migration } from './reading.js'
 import { readSectionedFiles } from './sectioned-files.js'
+import { noteLastingSettings } from './session-settings.js'
 import { readSqitch } from './sqitch/read.js'
 import { Variables, type Variable } from './variables.js'
 
@@ -22,12 +24,10 @@ export interface ForeignHistory extends Pick<Reading, 'warnings' | 'gaps' | 'sch
   migrations: Migration[]
   variables: Variable[]
   skipped: { file: string; reason: string }[]
-  /** The migrations that are no SQL. */
+  /** The migrations that are no SQL, and have not been rewritten. */
   code: string[]
   isExcluded: (file: string) => boolean
 }
-
-const CODE = /(^|\/)([VB]?\d[^/]*|R__[^/]*)(?<!_test)\.(java|kt|scala|groovy|class|go|rs|py|rb|js|ts|sh|ps1|fizz)$/
 
 async function migrationsOf(tool: Tool, reading: Reading, variables: Variables): Promise<Migration[]> {
   if (tool === 'flyway') return readFlyway(reading, variables)
@@ -78,6 +78,8 @@ export interface ReadOptions {
   tool?: Tool
   /** Files, folders or globs, named from the folder. */
   exclude?: readonly string[]
+  /** The names of the layer's upgrade scripts, among which may be the SQL for a migration in code. */
+  upgrades?: readonly string[]
 }
 
 /** Reads another tool's folder of migrations. Every file ends up in a migration or in `skipped`. */
@@ -90,6 +92,7 @@ export async function readForeignHistory(folder: string, options: ReadOptions = 
   const tool = options.tool ?? detectTool(reading)
   const found = tool ? await migrationsOf(tool, reading, variables) : []
   if (!tool || found.length === 0) return readBelow(reading, options)
+  noteLastingSettings(reading, tool, found)
 
   const migrations = withLedgerStandIns(tool, found, reading.ledger).map((migration) => ({
     ...migration,
@@ -99,13 +102,12 @@ export async function readForeignHistory(folder: string, options: ReadOptions = 
   const left = unique([...reading.files, ...reading.skipped.keys()])
     .filter((file) => !reading.taken.has(file) && reading.has(file))
     .sort()
-  const versions = new Set(migrations.map(({ origin }) => origin?.version))
-  const isRewritten = (file: string) => versions.has(versionOf(tool, path.posix.parse(file).name))
-  const code = left.filter((file) => CODE.test(file) && !reading.isExcluded(file) && !isRewritten(file))
+  const inCode = left.filter((file) => CODE.test(file) && !reading.isExcluded(file))
+  const code = notRewritten(tool, inCode, { stems: found.map(({ stem }) => stem), upgrades: options.upgrades })
   const warnings = [...reading.warnings, ...remarksOn(tool, migrations)]
   if (code.length > 0)
     warnings.push(
-      `MIGRATIONS WRITTEN IN CODE WERE NOT IMPORTED. What they do is missing from the layer until you write it as SQL, in a file of the same version beside them:\n${bullets(code)}`,
+      `MIGRATIONS WRITTEN IN CODE WERE NOT IMPORTED. What they do is missing from the layer until you write it as SQL, in a file of the same name among the others. A release asks about each that is neither rewritten nor left out with --exclude:\n${bullets(code)}`,
     )
   return {
     ...{ tool, migrations, code, warnings, isExcluded: reading.isExcluded, gaps: reading.gaps, schema: reading.schema },

@@ -24,6 +24,8 @@ export interface Migration {
   isCovered?: boolean
   /** radix has written it, for the migration after it. */
   isStandIn?: boolean
+  /** It only tests the migration before it. */
+  isVerify?: boolean
 }
 
 export const NO_TRANSACTION = '-- radix:no-transaction\n'
@@ -51,8 +53,8 @@ export class Reading {
   readonly taken = new Set<string>()
   readonly skipped = new Map<string, string>()
   readonly warnings: string[] = []
-  /** What radix cannot do as the old tool did. */
-  readonly gaps: { file: string; line: number; what: string }[] = []
+  /** What radix cannot do as the old tool did. `reaches` are the files that it matters to, if not the one at fault. */
+  readonly gaps: { file: string; line: number; what: string; reaches?: string[] }[] = []
   /** Where the old tool's settings put the product and its own ledger. */
   schema?: string
   ledger?: string

@@ -23,7 +23,7 @@ export interface Update {
   record: ImportRecord
   /** By paths below `db/`. Null removes a script. */
   writes: Map<string, string | null>
-  imported: { source: string; script: string; downgrade: boolean; isNew: boolean }[]
+  imported: { source: string; script: string; downgrade: boolean; isNew: boolean; isVerify?: boolean }[]
   removed: { source: string; script: string }[]
   skipped: { file: string; reason: string }[]
   /** Differences that an import cannot settle. */
@@ -200,13 +200,13 @@ class Comparison {
   }
 
   private write(migration: Migration, script: string, { isNew }: { isNew: boolean }): void {
-    const { source, up, down, origin, isCovered } = migration
+    const { source, up, down, origin, isCovered, isVerify } = migration
     const { writes, record, imported } = this.update
     writes.set(script, up)
     if (isUpgrade(script) && (down !== undefined || !isNew)) writes.set(downgradeOf(script), down ?? null)
     const coveredBy = isCovered && this.summary !== undefined ? nameOf(this.summary) : undefined
     if (origin) record.origins[script] = { ...origin, coveredBy }
-    imported.push({ source, script, downgrade: down !== undefined, isNew })
+    imported.push({ source, script, downgrade: down !== undefined, isNew, isVerify })
     this.note(migration, script, digestOf(up, down))
   }
 

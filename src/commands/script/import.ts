@@ -17,10 +17,12 @@ function defaultOf({ default: value, from }: ImportResult['parameters'][number])
 
 function describe({ tool, imported, removed, skipped, parameters, schema }: ImportResult): string[] {
   const downgrades = imported.filter(({ downgrade }) => downgrade)
+  const verifying = imported.filter(({ isVerify }) => isVerify).length
   const others = skipped.filter(({ reason }) => !reason.startsWith('it was imported before'))
   const before = skipped.length - others.length
   return [
     `Imported ${count(imported.length, 'script')} and ${count(downgrades.length, 'downgrade')} from the ${tool} layout.`,
+    ...(verifying > 0 ? [`Among them: ${count(verifying, 'verify script')}, each to run right after its change.`] : []),
     ...(before > 0 ? [`${count(before, 'script')} had been imported before.`] : []),
     ...(schema === null ? [] : [`The product now lives in the schema ${schema}, as it did under ${tool}.`]),
     ...section(

@@ -41,8 +41,10 @@ export class SqitchConfig {
     return this.sections.map((section) => this.settings.get(`${section}.${key}`)).find((value) => value !== undefined)
   }
 
-  get verifies(): boolean {
-    return !/^(false|no|off|0)$/i.test(this.settings.get('deploy.verify') ?? '')
+  /** Undefined where the settings leave it to the command line. */
+  get verifies(): boolean | undefined {
+    const value = this.settings.get('deploy.verify')
+    return value === undefined ? undefined : !/^(false|no|off|0|)$/i.test(value)
   }
 
   get variables(): Map<string, string> {

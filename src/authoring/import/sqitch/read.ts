@@ -3,10 +3,11 @@ import path, { posix } from 'node:path'
 import { unique } from '../../../model/collections.js'
 import { isBlank } from '../places.js'
 import { withoutPsql } from '../psql.js'
-import { malformed, type Migration, type Reading } from '../reading.js'
+import { malformed, scriptText, type Migration, type Reading } from '../reading.js'
 import type { Variables } from '../variables.js'
 import { parseConfig, SqitchConfig } from './config.js'
 import { parsePlan, type Change, type SqitchPlan } from './plan.js'
+import { mayWrite } from './verify.js'
 
 interface SqitchProject extends SqitchPlan {
   planFile: string
@@ -46,6 +47,15 @@ function scriptOf(reading: Reading, project: SqitchProject, change: Change, kind
   return files.findLast((file) => reading.has(file)) ?? files.at(-1) ?? ''
 }
 
+/** A plain `sqitch deploy` runs no verify script, so one is taken unasked only if it leaves no trace. */
+function whyNotVerify(reading: Reading, { verifies }: SqitchConfig, file: string): string | undefined {
+  if (!reading.has(file) || reading.isExcluded(file) || verifies) return undefined
+  if (verifies === false) return 'sqitch.conf turns verifying off'
+  return mayWrite(scriptText(reading.bytes(file), file))
+    ? 'this verify script may write, and sqitch.conf does not set deploy.verify'
+    : undefined
+}
+
 function migrationsOf(reading: Reading, variables: Variables, project: SqitchProject): Migration[] {
   const { config } = project
   const text = (file: string) => reading.script(file)
@@ -73,12 +83,13 @@ function migrationsOf(reading: Reading, variables: Variables, project: SqitchPro
         digest: reading.digest(...up.files, ...(down?.files ?? [])),
       },
     ]
-    if (!config.verifies) reading.skipped.set(verify, 'sqitch.conf turns verifying off')
-    const check = config.verifies ? read(verify) : undefined
+    const reason = whyNotVerify(reading, config, verify)
+    if (reason !== undefined) reading.skipped.set(verify, reason)
+    const check = reason === undefined ? read(verify) : undefined
     // Sqitch writes a verify script with nothing in its transaction for every new change.
     if (!check || isBlank(check.text.replace(/^\s*(begin|rollback|commit)\s*;/gim, ''))) return migrations
     return migrations.concat({
-      ...{ ...own, stem: `${own.stem}.verify`, identity: `${own.identity} verify`, source: verify },
+      ...{ ...own, stem: `${own.stem}.verify`, identity: `${own.identity} verify`, source: verify, isVerify: true },
       ...{
         up: check.text,
         down: '-- A verify script leaves nothing to undo.\n',
