@@ -2,7 +2,9 @@
 
 /** Large, seldom needed, or in need of their own files: these are loaded from node_modules on use. */
 export const UNBUNDLED = [
+  '@dagrejs/dagre',
   '@electric-sql/pglite',
+  'diff',
   'fast-xml-parser',
   'inquirer',
   'libpg-query',

@@ -49,7 +49,10 @@ export async function runKitBuild(context: Context, orders: KitRequest['orders']
   const project = context.project()
   const rehearser = rehearserUnlessSkipped(context, flags)
   const inspect = flags.compatibility
-    ? (await import('../reports/sides.js')).compatibilityCheck(project, rehearser ?? rehearserOf(context, flags))
+    ? (await import('../reports/compatibility.js')).compatibilityCheck(
+        project,
+        rehearser ?? rehearserOf(context, flags),
+      )
     : undefined
   const request = {
     ...packagingOf(context, flags),

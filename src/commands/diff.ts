@@ -2,10 +2,8 @@ import { Args } from '@oclif/core'
 import { RadixCommand, type Outcome } from '../cli/command.js'
 import { rehearsalFlags, textFlag } from '../cli/flags.js'
 import { rehearserUnlessSkipped } from '../cli/rehearsal-options.js'
-import { changeLines } from '../cli/render.js'
-import { section } from '../cli/table.js'
-import { diffSides } from '../reports/diff.js'
-import { readSide } from '../reports/sides.js'
+import { describeDiff } from '../cli/render-diff.js'
+import { compareVersions } from '../reports/comparison.js'
 
 export default class Diff extends RadixCommand<typeof Diff> {
   static override summary = 'Compare two branches, releases, kits or packages'
@@ -28,35 +26,7 @@ export default class Diff extends RadixCommand<typeof Diff> {
       rehearser: rehearserUnlessSkipped(this, this.flags),
       customer: this.flags.customer,
     }
-    const diff = await diffSides(await readSide(this.args.a, context), await readSide(this.args.b, context))
-    const schema = (diff.schema ?? []).map(({ object, before, after }) =>
-      before === null
-        ? `added    ${object}`
-        : after === null
-          ? `removed  ${object}`
-          : `changed  ${object} (${before} → ${after})`,
-    )
-    const text = [
-      `From ${diff.from} to ${diff.to}: ${diff.restart ? 'needs a restart' : 'hot'}.`,
-      ...section(
-        'Layers',
-        diff.layers.map(({ uri, from, to }) => `${uri} ${from ?? 'none'} → ${to ?? 'none'}`),
-      ),
-      ...section('Files', changeLines(diff.files), 50),
-      ...section('Units', changeLines(diff.units), 50),
-      ...section(
-        'Scripts',
-        diff.scripts.map(({ layer, phase, script }) => `${layer}  ${phase}  ${script}`),
-        50,
-      ),
-      ...section('Schema', schema, 100),
-      ...section(
-        'Breaks dependent layers and clients',
-        diff.breaking.map(({ object, change, detail }) => `${object} is ${change}: ${detail}`),
-      ),
-      ...section('Why a restart', diff.restartReasons),
-      ...section('Notes', diff.notes),
-    ]
-    return { data: diff, text }
+    const diff = await compareVersions(this.args, context)
+    return { data: diff, text: describeDiff(diff) }
   }
 }

@@ -3,34 +3,33 @@ import { RadixError } from '../model/errors.js'
 import { PUBLIC } from '../model/product-schema.js'
 import { compareReleases, NOTHING, WORKING } from '../model/release-number.js'
 import type { Script } from '../model/script-package.js'
-import type { Difference, Snapshot } from '../model/snapshot.js'
+import type { Snapshot } from '../model/snapshot.js'
 import { compareFiles, type KitFile } from '../packages/layout.js'
-import { compareSchemas, objectName } from '../schema/compare.js'
+import { compareSchemas } from '../schema/compare.js'
 import { relocated } from '../schema/relocation.js'
 import { LayerHistory } from '../scripts/planner/layer-history.js'
 import { rowFor, scriptSteps, type LayerState, type PlanRequest, type ScriptStep } from '../scripts/planner/plan.js'
 import { plan } from '../scripts/planner/planner.js'
 import { restartReasonsOf, type Version } from '../scripts/version.js'
+import { schemaBreakages, type Breakage } from './breakage.js'
+import type { OpenFile } from './file-content.js'
+import { judgeUnitSchemas } from './unit-schemas/judge.js'
+import type { Holding } from './unit-schemas/shelf.js'
+
+type FileChanges = ReturnType<typeof compareFiles>
 
 /** One of the two things that are compared. */
 export interface Side extends Version {
   /** Undefined for an update package, which holds only some of its kit's files. */
   files?: Map<string, KitFile>
   /** For an update package: what it says has changed since the kit that it names. */
-  update?: { since: string; files: ReturnType<typeof compareFiles> }
+  update?: { since: string; files: FileChanges }
+  open: OpenFile
   /** The form of each unit, and what it depends on where that is known. */
   units: Map<string, { form: string; dependsOn: string[] }>
   schema: () => Promise<Snapshot | undefined>
+  close?: () => void
 }
-
-export interface Breakage {
-  object: string
-  change: 'dropped' | 'renamed' | 'retyped' | 'required' | 'removed'
-  detail: string
-}
-
-const NAMED_BY_CLIENTS =
-  /^(schema|table|view|materialized view|foreign table|column|sequence|function|procedure|aggregate|type) /
 
 /** A database on a branch is at the branch's last releases, with its unreleased scripts applied on top. */
 function stateAt({ layers, history }: Side): PlanRequest['installed'] {
@@ -66,39 +65,22 @@ function routeBetween(a: Side, b: Side) {
   }
 }
 
-/** What a client written against `before` may trip over. A snapshot cannot tell a rename from a drop, but the scripts can. */
-function schemaBreakages(differences: Difference[], before: Snapshot, after: Snapshot, reasons: string[]): Breakage[] {
-  return differences.flatMap(({ object, actual }): Breakage | never[] => {
-    const [old, now] = [before.objects[object], after.objects[object]]
-    if (!NAMED_BY_CLIENTS.test(object)) return []
-    if (!old)
-      return now?.notNull && !now.default && !now.identity && object.startsWith('column ')
-        ? { object, change: 'required', detail: 'it is new, NOT NULL and has no default' }
-        : []
-    if (actual === null) {
-      const full = objectName(object).replace(/\(.*/, '')
-      const own = `${after.placement?.schema ?? PUBLIC}.`
-      const names = [full.replace(/^public\./, ''), full.startsWith(own) ? full.slice(own.length) : full]
-      if (reasons.some((reason) => reason.startsWith('renames') && names.some((name) => reason.endsWith(` ${name}`))))
-        return { object, change: 'renamed', detail: 'it has another name now' }
-      const successor =
-        object.includes('(') &&
-        differences.find((other) => other.expected === null && other.object.startsWith(object.replace(/\(.*/, '(')))
-      return successor
-        ? { object, change: 'retyped', detail: `it is now ${objectName(successor.object)}` }
-        : { object, change: 'dropped', detail: 'it is gone' }
-    }
-    const retyped = ['type', 'returns'].find((attribute) => old[attribute] !== now?.[attribute])
-    if (retyped) return { object, change: 'retyped', detail: `${old[retyped] ?? 'none'} → ${now?.[retyped] ?? 'none'}` }
-    const lost = old.values?.split(', ').filter((value) => !now?.values?.split(', ').includes(value)) ?? []
-    if (lost.length > 0) return { object, change: 'dropped', detail: `it no longer has ${lost.join(', ')}` }
-    return now?.notNull && !old.notNull ? { object, change: 'required', detail: 'it is now NOT NULL' } : []
-  })
+/** The files of both sides in full, as far as they are known. What an update package leaves out is as it was before. */
+function holdings(a: Side, b: Side, { added, changed, removed }: FileChanges): [Holding, Holding] {
+  const carried = [...(a.update?.files.added ?? []), ...(a.update?.files.changed ?? [])]
+  const earlier = new Set([...(a.files?.keys() ?? carried), ...changed, ...removed])
+  const later = new Set([...earlier, ...added])
+  for (const path of removed) later.delete(path)
+  return [
+    { layers: a.layers, paths: earlier, open: a.open },
+    { layers: b.layers, paths: later, open: (path) => b.open(path) ?? a.open(path) },
+  ]
 }
 
+const folderOf = (reference: string) => `${reference.replace('/', '/units/')}/`
+
 function unitChanges(a: Side, b: Side, changedFiles: string[]) {
-  const touched = (reference: string) =>
-    changedFiles.some((path) => path.startsWith(`${reference.replace('/', '/units/')}/`))
+  const touched = (reference: string) => changedFiles.some((path) => path.startsWith(folderOf(reference)))
   return {
     added: [...b.units.keys()].filter((reference) => !a.units.has(reference)),
     changed: [...b.units.keys()].filter(
@@ -152,6 +134,12 @@ export async function diffSides(a: Side, b: Side) {
       detail: usersOf(reference).length > 0 ? `${usersOf(reference).join(', ')} depended on it` : 'it is gone',
     })),
   ]
+  // A removed unit is one breakage, and not one more for each of its schemas.
+  const gone = units.removed.map(folderOf)
+  const touched = Object.values(files ?? {})
+    .flat()
+    .filter((path) => !gone.some((folder) => path.startsWith(folder)))
+  const ofFiles = files ? await judgeUnitSchemas(...holdings(a, b, files), touched) : { breaking: [], notes: [] }
   const restartReasons = route ? restartReasonsOf(route) : []
   const releaseIn = (side: Side, uri: string) => side.layers.find((layer) => layer.uri === uri)?.release ?? null
   return {
@@ -168,11 +156,10 @@ export async function diffSides(a: Side, b: Side) {
     schema:
       comparison?.differences.map(({ object, expected, actual }) => ({ object, before: expected, after: actual })) ??
       null,
-    breaking,
+    breaking: [...breaking, ...ofFiles.breaking],
     restart: route ? restartReasons.length > 0 : breaking.some(({ change }) => change !== 'removed'),
     restartReasons,
     notes,
+    unjudged: ofFiles.notes,
   }
 }
-
-export type Diff = Awaited<ReturnType<typeof diffSides>>

@@ -26,6 +26,7 @@ import { receivedNotes } from '../site/received-kits.js'
 import { openSource, withSource, type SourceChoice } from '../site/open-source.js'
 import { locateKit } from '../site/project-sources.js'
 import { productDocs } from './product-docs.js'
+import { SCHEMA_MARK, SCHEMA_NAME } from './unit-schemas/shelf.js'
 
 const OWN_SCHEMAS = {
   layer: layerFileSchema,
@@ -97,12 +98,9 @@ export function exportOwnSchemas(folder: string): string[] {
 
 async function isSchemaFile(file: TreeFile): Promise<boolean> {
   if (file.kind === 'link' || file.kind === 'submodule') return false
-  if (/\.xsd$|[./_-]schema\.json$/i.test(file.path)) return true
+  if (SCHEMA_NAME.test(file.path)) return true
   if (!/(?<!\/unit)\.json$/i.test(file.path)) return false
-  for await (const chunk of file.open())
-    return /"\$schema"\s*:\s*"https?:\/\/json-schema\.org\//.test(
-      chunk.toString('latin1', 0, 4096).replaceAll('\0', ''),
-    )
+  for await (const chunk of file.open()) return SCHEMA_MARK.test(chunk.toString('latin1', 0, 4096).replaceAll('\0', ''))
   return false
 }
 

@@ -1,10 +1,7 @@
 import fs from 'node:fs'
-import type { KitContent } from '../customers/kit-content.js'
-import type { KitPlan } from '../customers/kit-plan.js'
-import { parseSnapshot } from '../schema/snapshot.js'
-import type { Kit } from '../model/documents.js'
 import { unattended } from '../model/dialog.js'
 import { refused, usage } from '../model/errors.js'
+import { once } from '../machine/streams.js'
 import { bullets } from '../model/wording.js'
 import { convertLayers } from '../project/converted-layers.js'
 import { tryKitName } from '../model/kit-name.js'
@@ -12,18 +9,16 @@ import { isReleaseNumber, WORKING } from '../model/release-number.js'
 import { ENTRY, type KitFile } from '../packages/layout.js'
 import { openPackage } from '../packages/package-reader.js'
 import { streamedBlobId } from '../model/digest.js'
-import { withIds, type TreeFile } from '../project/file-tree.js'
+import { withIds, type StoredFile } from '../project/file-tree.js'
 import { committedProduct, readProduct, type Product } from '../project/product.js'
 import type { Project } from '../project/project.js'
 import { readBranch } from '../releases/branches.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { buildLayers } from '../releases/build.js'
-import { schemaFor } from '../releases/schemas.js'
 import { draftRelease, lineOf } from '../project/draft.js'
-import type { Version } from '../scripts/version.js'
 import { versionFiles } from '../site/export-files.js'
 import { openSource, type SourceChoice } from '../site/open-source.js'
-import { diffSides, type Side } from './diff.js'
+import type { Side } from './diff.js'
 
 export interface SideContext {
   project: () => Project
@@ -33,13 +28,16 @@ export interface SideContext {
   customer?: string
 }
 
-function fileMap(files: readonly (TreeFile & { id: string })[]): Map<string, KitFile> {
+function filesOf(all: readonly StoredFile[]): Pick<Side, 'files' | 'open'> {
   // Scripts are compared by the planner, and only the vendor's repository has them as files.
-  return new Map(
-    files
+  const files = new Map(
+    all
       .filter(({ path }) => !/^[^/]+\/db\//.test(path))
-      .map(({ path, id, kind }) => [path, { id, executable: kind === 'executable' }]),
+      .map((file) => [file.path, { id: file.id, executable: file.kind === 'executable', file }]),
   )
+  const contentOf = (file?: StoredFile) =>
+    file?.kind === 'submodule' ? once(Buffer.from(`Submodule at ${file.id}\n`)) : file?.open()
+  return { files, open: (path) => contentOf(files.get(path)?.file) }
 }
 
 function unitMap({ units }: Product): Side['units'] {
@@ -69,7 +67,7 @@ async function branchSide(project: Project, name: string, rehearser: Rehearser |
   }
   return {
     ...draft,
-    files: fileMap(product.layers.flatMap((layer) => layer.files)),
+    ...filesOf(product.layers.flatMap((layer) => layer.files)),
     units: unitMap(product),
     schema: async () => rehearser?.schemaOf(draft),
   }
@@ -80,7 +78,7 @@ async function storedSide(project: Project, choice: SourceChoice, rehearser: Reh
   const files = await withIds(project, await versionFiles(project, choice))
   return {
     ...source,
-    files: fileMap(files),
+    ...filesOf(files),
     units: unitMap(await readProduct(files)),
     schema: async () => (await source.schema(source)) ?? rehearser?.schemaOf(source),
   }
@@ -99,18 +97,22 @@ async function packageSide(file: string): Promise<Side> {
         executable: files.executable.includes(path),
       })
     const schema = await pack.schema()
+    const carried = new Set([...added, ...changed])
     const side = {
       label: `kit ${kit}`,
       layers,
       history: pack.history,
       units: new Map(Object.keys(units).map((reference) => [reference, { form: '', dependsOn: [] }])),
       schema: () => Promise.resolve(schema),
+      open: (path: string) => (carried.has(path) ? pack.entry(ENTRY.file(path)).open() : undefined),
+      close: () => pack.close(),
     }
     return previousKit === null
       ? { ...side, files: hashed }
       : { ...side, update: { since: previousKit, files: { added, changed, removed } } }
-  } finally {
+  } catch (error) {
     pack.close()
+    throw error
   }
 }
 
@@ -120,7 +122,7 @@ function kindOf(name: string): string {
 }
 
 /** Takes `release:N`, `kit:[CUSTOMER/]KIT`, `branch:NAME` or `package:ZIP`. The prefix can be left out where it is plain. */
-export function readSide(operand: string, { project, rehearser, customer }: SideContext): Promise<Side> {
+function readSide(operand: string, { project, rehearser, customer }: SideContext): Promise<Side> {
   const [, stated, rest] = /^(release|kit|branch|package):(.*)$/s.exec(operand) ?? []
   const name = rest ?? operand
   if (name === '')
@@ -132,28 +134,11 @@ export function readSide(operand: string, { project, rehearser, customer }: Side
   return storedSide(project(), kind === 'kit' ? { kit, customer: owner } : { release: name }, rehearser)
 }
 
-/** For `kit build`: what a planned kit breaks of the one before it. */
-export function compatibilityCheck(project: Project, rehearser: Rehearser) {
-  return async ({ kit, previous, version }: KitPlan, content: KitContent): Promise<string[]> => {
-    if (!previous) return []
-    const catalog = await content.catalogOf(kit)
-    const side = async (of: Kit, own: Version): Promise<Side> => ({
-      ...own,
-      files: await content.files(of),
-      units: new Map(Object.entries(of.units).map(([reference, form]) => [reference, { form, dependsOn: [] }])),
-      async schema() {
-        const { text } = await content.onRoute('compared schema', undefined, own, () =>
-          schemaFor(catalog, of.release, own, rehearser),
-        )
-        return text && parseSnapshot(text, `The schema of kit ${of.name}`)
-      },
-    })
-    const { breaking } = await diffSides(
-      await side(previous, await content.version(previous)),
-      await side(kit, version),
-    )
-    return breaking.map(
-      ({ object, change, detail }) => `Incompatible with kit ${previous.name}: ${object} is ${change} (${detail}).`,
-    )
+export async function withSide<T>(operand: string, context: SideContext, work: (side: Side) => Promise<T>): Promise<T> {
+  const side = await readSide(operand, context)
+  try {
+    return await work(side)
+  } finally {
+    side.close?.()
   }
 }
