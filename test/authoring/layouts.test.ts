@@ -189,6 +189,12 @@ test('a setting that the old tool itself ends is not named', async () => {
   expect(gapsOf(await read({ 'sqitch.plan': plan, 'deploy/a.sql': sql, 'deploy/b.sql': 'select 2' }))).toEqual([])
 })
 
+test("Drizzle's one transaction carries a local setting to the next migration", async () => {
+  const entries = journal({ tag: 'a', when: 1 }, { tag: 'b', when: 2 })
+  const history = await read({ 'meta/_journal.json': entries, 'a.sql': 'set local role a', 'b.sql': 'select 2' })
+  expect(gapsOf(history)).toEqual(['a.sql:1'])
+})
+
 test('Sqitch: a required project in the folder comes first', async () => {
   const history = await read({
     'sqitch.plan': sqitchPlan('top', 'users [base:users]'),

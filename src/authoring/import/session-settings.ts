@@ -107,7 +107,8 @@ export function noteLastingSettings(reading: Reading, tool: Tool, migrations: re
         const names = name === 'all' ? [...inForce.keys()].filter((own) => !/^(role|session_auth)/.test(own)) : [name]
         for (const own of names.filter(matters)) {
           inherited.delete(own)
-          if (isLocal) continue
+          // Drizzle runs all its migrations in one transaction.
+          if (isLocal && tool !== 'drizzle') continue
           if (value === undefined) inForce.delete(own)
           else inForce.set(own, { name: own, migration, statement })
         }
