@@ -1,4 +1,4 @@
-import { difference, RadixError, refused } from '../model/errors.js'
+import { difference, EXIT, RadixError, refused } from '../model/errors.js'
 import { describeFinding, type Finding } from '../model/finding.js'
 import { WORKING } from '../model/release-number.js'
 import { count } from '../model/wording.js'
@@ -14,9 +14,12 @@ import { draftRelease, lineOf, type Draft } from '../project/draft.js'
 import { NewObjects } from '../scripts/new-objects.js'
 import { loadParser } from '../scripts/parser.js'
 import { canonicalContent } from '../scripts/script-text.js'
-import { changedRepeatables } from '../scripts/planner/repeatables.js'
+import type { Rehearser } from '../rehearsal/rehearser.js'
 import { ruleFindings, workingDeliveryFindings } from './delivery-findings.js'
+import { studyDraft, type DraftStudy } from './draft-study.js'
 import { importFindings } from './import-findings.js'
+import { boundaryFindings } from './layer-boundaries.js'
+import { clashFinding, openClashes } from './object-conflicts.js'
 import {
   conflictFindings,
   fileFindings,
@@ -27,7 +30,7 @@ import {
   vendorFindings,
 } from './project-findings.js'
 import { grade, ruleOf, type RawFinding } from './rules.js'
-import { lintFile, scriptFindings, unreadable } from './script-findings.js'
+import { lintFile, newScriptsOf, scriptFindings, unreadable } from './script-findings.js'
 
 const SHALLOW: RawFinding = {
   rule: 'shallow-clone',
@@ -35,19 +38,6 @@ const SHALLOW: RawFinding = {
   line: 1,
   message:
     'This clone is shallow, so released scripts may count as new, and changes to them go unseen. Run "radix sync" first.',
-}
-
-/** The files of the upgrade scripts that are new, and of the repeatable ones whose text is. */
-function newScriptsOf({ packages, history }: Draft): string[] {
-  return packages.flatMap((own) => [
-    ...own.transition.map(({ name }) => `layers/${own.layer}/db/upgrade/${name}`),
-    ...changedRepeatables(own, history.packages).map(({ name }) => `layers/${own.layer}/db/repeatable/${name}`),
-  ])
-}
-
-function isNewIn(draft: Draft) {
-  const paths = new Set(newScriptsOf(draft))
-  return (path: string) => paths.has(path)
 }
 
 /** The team's own check. Lines of the form `FILE:LINE: [LEVEL:] MESSAGE` become findings, and so does a failure without any. */
@@ -95,24 +85,50 @@ async function treeFindings(project: Project, catalog: Catalog, product: Product
   ]
 }
 
-/** Everything that is wrong with a release that is about to be made. */
+/** What is wrong with a release that is about to be made, apart from what its scripts say. */
+async function draftFindings(project: Project, catalog: Catalog, draft: Draft, branch: string): Promise<RawFinding[]> {
+  const { checkCommand } = await readConfig(catalog)
+  return [
+    ...historyFindings(draft, branch),
+    ...(await treeFindings(project, catalog, draft.product)),
+    ...(await routeFindings(catalog, draft)),
+    ...(checkCommand === undefined ? [] : await customFindings(project, checkCommand, draft)),
+  ]
+}
+
+async function layerFindings(draft: Draft, study: DraftStudy, rehearser: Rehearser): Promise<RawFinding[]> {
+  const clashes = await openClashes(
+    draft,
+    study.products.map((product) => product.study),
+  )
+  return [...(await boundaryFindings(draft, study, rehearser)), ...clashes.map(clashFinding)]
+}
+
+/** What can be found before a release is rehearsed. If it is going to be, the hazards wait for that. */
 export async function checkDraft(
   project: Project,
   catalog: Catalog,
   draft: Draft,
-  options: { branch: string; all?: boolean },
+  options: { branch: string; isRehearsed: boolean },
 ): Promise<Finding[]> {
-  const { rules, checkCommand } = await readConfig(catalog)
-  const findings = [
-    ...historyFindings(draft, options.branch),
-    ...(await treeFindings(project, catalog, draft.product)),
-    ...(await routeFindings(catalog, draft)),
-    ...(await scriptFindings(draft.product, options.all ? () => true : isNewIn(draft), {
-      withImported: options.all === true,
-    })),
-    ...(checkCommand === undefined ? [] : await customFindings(project, checkCommand, draft)),
-  ]
-  return grade(findings, rules)
+  const ofScripts = (await scriptFindings(draft, { all: false })).filter(
+    ({ rule }) => !(options.isRehearsed && ruleOf(rule)?.isStudied),
+  )
+  return grade(
+    [...(await draftFindings(project, catalog, draft, options.branch)), ...ofScripts],
+    (await readConfig(catalog)).rules,
+  )
+}
+
+/** What its rehearsals add to that. */
+export async function checkStudy(
+  catalog: Catalog,
+  draft: Draft,
+  study: DraftStudy,
+  rehearser: Rehearser,
+): Promise<Finding[]> {
+  const ofScripts = (await scriptFindings(draft, { all: false, study })).filter(({ rule }) => ruleOf(rule)?.isStudied)
+  return grade([...ofScripts, ...(await layerFindings(draft, study, rehearser))], (await readConfig(catalog)).rules)
 }
 
 /** The working tree's draft, or the finding for the script that keeps it from being made. */
@@ -126,30 +142,52 @@ async function tryDraft(project: Project, catalog: Catalog, product: Product): P
   }
 }
 
+/** A check goes on where a release would stop, since the scripts' text still says much. */
+async function tryStudy(
+  draft: Draft,
+  rehearser: Rehearser,
+  options: { all: boolean },
+): Promise<DraftStudy | undefined> {
+  try {
+    return await studyDraft(draft, rehearser, options)
+  } catch (error) {
+    if (!(error instanceof RadixError) || error.code === 'interrupted' || error.exit === EXIT.usage) throw error
+    rehearser.options.dialog.warn(
+      `The scripts are judged by their text alone, and the rules of design and of layers are left out. ${error.message}\n${error.hint}`,
+    )
+    return undefined
+  }
+}
+
 export async function checkProject(
   project: Project,
-  options: { all: boolean; scriptsOnly: boolean },
-): Promise<Finding[]> {
+  { all, scriptsOnly, rehearser }: { all: boolean; scriptsOnly: boolean; rehearser?: Rehearser },
+): Promise<{ findings: Finding[]; rehearsed: boolean }> {
   const catalog = await project.catalog()
   const product = await workingProduct(project)
   const draft = await tryDraft(project, catalog, product)
   const { rules } = await readConfig(catalog)
   if ('rule' in draft)
-    return grade([draft, ...(options.scriptsOnly ? [] : await treeFindings(project, catalog, product))], rules)
-  if (options.scriptsOnly)
-    return grade(
-      await scriptFindings(product, options.all ? () => true : isNewIn(draft), { withImported: options.all }),
-      rules,
+    return {
+      findings: grade([draft, ...(scriptsOnly ? [] : await treeFindings(project, catalog, product))], rules),
+      rehearsed: false,
+    }
+  const study = rehearser && (await tryStudy(draft, rehearser, { all }))
+  const findings = await scriptFindings(draft, { all, study })
+  if (!scriptsOnly) {
+    const branch = await branchAtHead(project.git)
+    const isBlind = await mayHideRelease(project.git, await listReleases(catalog), { branch, previous: draft.line[0] })
+    findings.unshift(...(await draftFindings(project, catalog, draft, branch)))
+    findings.push(
+      ...(study ? await layerFindings(draft, study, rehearser) : []),
+      ...(await workingDeliveryFindings(project, product)),
+      ...(isBlind ? [SHALLOW] : []),
     )
-  const branch = await branchAtHead(project.git)
-  const isBlind = await mayHideRelease(project.git, await listReleases(catalog), { branch, previous: draft.line[0] })
-  return [
-    ...(await checkDraft(project, catalog, draft, { branch, all: options.all })),
-    ...grade([...(await workingDeliveryFindings(project, product)), ...(isBlind ? [SHALLOW] : [])], rules),
-  ]
+  }
+  return { findings: grade(findings, rules), rehearsed: study !== undefined }
 }
 
-/** Lints files as if they made up one release. They need not belong to a project. */
+/** Lints files by their text, as if they made up one release. They need not belong to a project. */
 export async function lintFiles(files: readonly string[], project: Project | undefined): Promise<Finding[]> {
   const catalog = (await project?.head())?.catalog
   const parameters =

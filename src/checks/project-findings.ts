@@ -73,7 +73,7 @@ export function fileFindings(product: Product): RawFinding[] {
         ? [at('undeliverable-file', clash[1], `It cannot lie beside layers/${clash[0]} on Windows or macOS.`)]
         : []),
       ...layer.strays
-        .filter((file) => !/\/(imported\.json|README[^/]*)$/i.test(file.path))
+        .filter((file) => !/\/(imported\.json|accepted\.json|README[^/]*)$/i.test(file.path))
         .map((file) =>
           at(
             'stray-file',

@@ -6,17 +6,31 @@ export interface Rule {
   integrity?: boolean
   /** As a warning, it must be confirmed at release. */
   confirm?: boolean
+  /** Where there is a rehearsal, its findings come from that. */
+  isStudied?: boolean
 }
 
 const integrity: Rule = { level: 'error', integrity: true }
+const hazard: Rule = { level: 'warning', isStudied: true }
+const design: Rule = { level: 'info', isStudied: true }
 
 /** docs/checks.md explains each. */
 export const RULES = {
-  'blocking-index': { level: 'warning' },
-  'table-rewrite': { level: 'warning' },
-  'not-null': { level: 'warning' },
-  'constraint-validation': { level: 'warning' },
-  'data-loss': { level: 'warning' },
+  'blocking-index': hazard,
+  'table-rewrite': hazard,
+  'not-null': hazard,
+  'constraint-validation': hazard,
+  'held-lock': hazard,
+  'data-loss': hazard,
+  'no-primary-key': design,
+  'unindexed-foreign-key': design,
+  'duplicate-index': design,
+  'definer-search-path': design,
+  'public-write': design,
+  'policy-without-row-security': design,
+  'missing-object': design,
+  'foreign-layer': { level: 'error', isStudied: true },
+  'same-object': { level: 'error', isStudied: true },
   'enum-same-transaction': { level: 'warning' },
   'lost-transaction': { level: 'warning' },
   syntax: { level: 'warning' },

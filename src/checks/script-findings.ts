@@ -1,12 +1,19 @@
-import { RadixError } from '../model/errors.js'
-import type { TreeFile } from '../project/file-tree.js'
-import type { Product } from '../project/product.js'
-import type { ScriptFile } from '../scripts/analyse.js'
-import { declaredParameters, scriptFile } from '../project/script-files.js'
+import { remember } from '../model/collections.js'
+import { must, RadixError } from '../model/errors.js'
+import { NOTHING } from '../model/release-number.js'
+import type { Draft } from '../project/draft.js'
 import { readImportRecord } from '../project/import-record.js'
-import { lintScript, type LintContext } from '../scripts/lint.js'
+import { declaredParameters, scriptFile } from '../project/script-files.js'
+import type { ScriptRun } from '../schema/lineage/state.js'
+import { checksumOf, type ScriptFile } from '../scripts/analyse.js'
+import { lintScript, type LintContext, type Remark } from '../scripts/lint.js'
 import { NewObjects } from '../scripts/new-objects.js'
 import { loadParser } from '../scripts/parser.js'
+import { LayerHistory } from '../scripts/planner/layer-history.js'
+import { changedRepeatables } from '../scripts/planner/repeatables.js'
+import { designRemarks } from './design-rules.js'
+import { fileOf, type DraftStudy } from './draft-study.js'
+import { foreignUses } from './layer-boundaries.js'
 import { ruleOf, type RawFinding } from './rules.js'
 
 export function unreadable(file: string, error: unknown): RawFinding {
@@ -42,30 +49,78 @@ export async function lintFile(file: ScriptFile, context: LintContext): Promise<
   }
 }
 
+/** The files of the upgrade scripts that are new, and of the repeatable ones whose text is. */
+export function newScriptsOf({ packages, history }: Draft): string[] {
+  return packages.flatMap((own) => [
+    ...own.transition.map(({ name }) => `layers/${own.layer}/db/upgrade/${name}`),
+    ...changedRepeatables(own, history.packages).map(({ name }) => `layers/${own.layer}/db/repeatable/${name}`),
+  ])
+}
+
+/** By file, what the rehearsals have shown of its last run. */
+function seenIn({ history, packages }: Draft, study: DraftStudy | undefined) {
+  // A first release that is out has added to nothing: it is where the product began.
+  const isBeginning = ({ layer, release }: ScriptRun) =>
+    release !== packages[0]?.to &&
+    history.packages.some(
+      (own) => own.layer === layer && own.from === NOTHING && own.to === release && own.kind === 'release',
+    )
+  const seen = new Map<string, Pick<LintContext, 'evidence'> & { checksum: string; remarks: Remark[] }>()
+  for (const { version, study: own } of study?.products ?? []) {
+    const rules = [designRemarks(own), foreignUses(version, own)]
+    for (const evidence of own.evidence.filter(({ run }) => study?.interest.inStatements(run))) {
+      const [file, { checksum }] = [fileOf(evidence.run), evidence.run]
+      const earlier = seen.get(file)?.checksum === checksum ? (seen.get(file)?.remarks ?? []) : []
+      const remarks = [...earlier, ...(isBeginning(evidence.run) ? [] : rules.flatMap((rule) => rule(evidence)))]
+      seen.set(file, {
+        evidence,
+        checksum,
+        remarks: [...new Map(remarks.map((remark) => [remark.message, remark])).values()],
+      })
+    }
+  }
+  return seen
+}
+
 /**
- * Lints the own layers' scripts that `isNew` picks, in the order in which they run. Imported scripts are history, whose
+ * Lints the own layers' new scripts, or `all` of them, in the order in which they run. Imported scripts are history, whose
  * tables are in use somewhere, so they neither draw findings nor make later scripts look harmless.
  */
 export async function scriptFindings(
-  product: Product,
-  isNew: (path: string) => boolean,
-  options: { withImported: boolean },
+  draft: Draft,
+  options: { all: boolean; study?: DraftStudy },
 ): Promise<RawFinding[]> {
+  const { product, history } = draft
+  const [fresh, seen] = [new Set(newScriptsOf(draft)), seenIn(draft, options.study)]
   const findings: RawFinding[] = []
-  const created = new NewObjects()
-  for (const layer of product.layers.filter(({ vendor }) => !vendor)) {
-    const imported = options.withImported ? {} : (await readImportRecord(layer)).scripts
-    const isWritten = (file: TreeFile) => !Object.hasOwn(imported, file.path.slice(`${layer.uri}/db/`.length))
+  const created = new Map<string, NewObjects>()
+  for (const { layer: uri, to: number } of draft.packages) {
+    const layer = must(
+      product.layers.find((own) => own.uri === uri),
+      'layer',
+    )
+    const { scripts: imported } = await readImportRecord(layer)
+    const line = new LayerHistory(uri, history.packages).lineTo(number)
+    const releases = new Map(
+      line.flatMap(({ to, transition }) => transition.map(({ name }) => [`upgrade/${name}`, to])),
+    )
     const { pre, upgrade, repeatable, post } = layer.scripts
-    const fresh = [...upgrade, ...repeatable].filter(({ path }) => isNew(`layers/${path}`))
-    for (const file of [...pre, ...fresh, ...post].filter(isWritten)) {
-      findings.push(
-        ...(await lintFile(scriptFile(file), {
-          parse: await loadParser(),
-          created,
-          parameters: declaredParameters(product, layer.uri),
-        })),
-      )
+    const changed = [...upgrade, ...repeatable].filter(({ path }) => options.all || fresh.has(`layers/${path}`))
+    for (const file of [...pre, ...changed, ...post]) {
+      const [script, name] = [scriptFile(file), file.path.slice(`${uri}/db/`.length)]
+      const isImported = Object.hasOwn(imported, name)
+      if (isImported && !options.all) continue
+      const known = seen.get(script.path)
+      // A fix may have run in its place.
+      const isSeen = known && known.checksum === (await checksumOf(script.content))
+      const context = {
+        parse: await loadParser(),
+        created: isImported
+          ? new NewObjects()
+          : remember(created, releases.get(name) ?? number, () => new NewObjects()),
+        parameters: declaredParameters(product, uri),
+      }
+      findings.push(...(await lintFile(script, { ...context, ...(isSeen && known) })))
     }
   }
   return findings

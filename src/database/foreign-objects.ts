@@ -14,9 +14,13 @@ export async function foreignObjects(session: Session, before = 2 ** 32 - 1): Pr
   return rows.map((row) => row.name)
 }
 
-/** Whether a database is as `createdb` leaves it. Every object but a schema depends on another. */
+/** Beside schemas, the objects that need not depend on any other. */
+const LONERS = ['pg_default_acl', 'pg_publication', 'pg_foreign_data_wrapper', 'pg_cast']
+
+/** Whether a database is as `createdb` leaves it. */
 export async function isPristine(session: Session): Promise<boolean> {
   const rows = await session.rows(`select 1 where not exists (select from pg_catalog.pg_depend where objid >= 16384)
+    ${LONERS.map((name) => `and not exists (select from pg_catalog.${name} where oid >= 16384)`).join(' ')}
     and array(select nspname::text from pg_catalog.pg_namespace where nspname !~ '^pg_' and nspname <> 'information_schema') = '{public}'`)
   return rows.length > 0
 }

@@ -11,7 +11,8 @@ import { parseKitName } from '../model/kit-name.js'
 import { sortLayers } from '../model/layer-graph.js'
 import { splitReference } from '../model/names.js'
 import { indexFiles, scriptIndexSchema, type ScriptIndex } from '../model/script-package.js'
-import { snapshotSchema, type Snapshot } from '../model/snapshot.js'
+import { storedSnapshotSchema, type Snapshot } from '../model/snapshot.js'
+import { fromStored } from '../schema/stored.js'
 import { listOf } from '../model/wording.js'
 import { missingText, type History } from '../scripts/history.js'
 import type { Endorsement } from './keystore.js'
@@ -208,7 +209,8 @@ async function verifyZip(zip: ZipReader): Promise<ValidPackage> {
         .sort()
         .join('\n'),
     ),
-    schema: async () => (checksums.has(ENTRY.schema) ? contents.document(snapshotSchema, ENTRY.schema) : undefined),
+    schema: async () =>
+      checksums.has(ENTRY.schema) ? fromStored(await contents.document(storedSnapshotSchema, ENTRY.schema)) : undefined,
     readme: async () => (checksums.has(ENTRY.readme) ? (await contents.read(ENTRY.readme)).toString() : undefined),
     entry: (name) => ({ size: contents.find(name).size, open: () => contents.open(name) }),
     close: () => zip.close(),

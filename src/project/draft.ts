@@ -10,6 +10,7 @@ import { accepts, packageFiles, type Content, type Script, type ScriptPackage } 
 import { formatFor, packageFeatures } from '../model/third-format.js'
 import { analyseScript, checksumOf } from '../scripts/analyse.js'
 import { extendHistory } from '../scripts/history.js'
+import { NewObjects } from '../scripts/new-objects.js'
 import { loadParser, type Parser } from '../scripts/parser.js'
 import { LayerHistory } from '../scripts/planner/layer-history.js'
 import type { Version } from '../scripts/version.js'
@@ -83,12 +84,13 @@ class Analyser {
   readonly contents = new Map<string, Content>()
   private parser?: Promise<Parser>
 
-  async script(layer: Layer<TreeFile>, product: Product, file: TreeFile): Promise<Script> {
+  async script(layer: Layer<TreeFile>, product: Product, file: TreeFile, created?: NewObjects): Promise<Script> {
     const source = scriptFile(file)
     const script = await analyseScript(
       source,
       await (this.parser ??= loadParser()),
       declaredParameters(product, layer.uri),
+      created,
     )
     this.contents.set(script.checksum, source.content)
     return script
@@ -121,6 +123,7 @@ export async function draftRelease(
   const analyser = new Analyser()
   const draft = { packages: [] as ScriptPackage[], altered: [] as AlteredScript[] }
   const corrected: ScriptPackage[] = []
+  const created = new NewObjects()
 
   for (const layer of product.layers.filter(({ vendor }) => !vendor)) {
     const last = line.find((release) => release.layers.some(({ uri, vendor }) => uri === layer.uri && !vendor))
@@ -129,8 +132,16 @@ export async function draftRelease(
     const released = new Set(earlier.flatMap(({ transition }) => transition.map(({ name }) => name)))
     const downgrades = new Map(layer.scripts.downgrade.map((file) => [fileName(file), file]))
     const analyse = (files: TreeFile[]) => mapInOrder(files, 8, (file) => analyser.script(layer, product, file))
-    const transition = await analyse(layer.scripts.upgrade.filter((file) => !released.has(fileName(file))))
-    const { origins } = await readImportRecord(layer)
+    const { origins, scripts: imports } = await readImportRecord(layer)
+    const shipped = new Set(
+      stored.packages.flatMap((own) => (own.layer === layer.uri ? own.transition.map(({ name }) => name) : [])),
+    )
+    const transition: Script[] = []
+    for (const file of layer.scripts.upgrade.filter((own) => !released.has(fileName(own)))) {
+      // What an imported script or a hotfix has made is in use somewhere already.
+      const isAhead = shipped.has(fileName(file)) || Object.hasOwn(imports, `upgrade/${fileName(file)}`)
+      transition.push(await analyser.script(layer, product, file, isAhead ? undefined : created))
+    }
     for (const script of transition) {
       ;[script.downgrade] = await analyse([downgrades.get(script.name) ?? []].flat())
       const imported = origins[`upgrade/${script.name}`]

@@ -1,41 +1,31 @@
 import type { Database } from '../database/connection/address.js'
-import { execute } from '../database/executor/execute.js'
 import { ScriptFailure } from '../database/executor/failure.js'
-import { assertValuesServe } from '../database/executor/placeholders.js'
-import type { Observer } from '../database/executor/run.js'
-import { readLedger } from '../database/ledger/ledger.js'
 import { isSecret, resolveParameters, usedParameters } from '../database/executor/parameters.js'
-import { schemaToRehearse } from '../database/product-schema.js'
 import { placementKey } from '../model/product-schema.js'
-import { stageDifferences, stageSnapshot } from './stage-schema.js'
-import { readProvisions } from '../database/provisions.js'
-import { runSetup, type SetupRun } from '../database/setup.js'
-import { markProvided } from '../schema/provided.js'
-import { survey } from '../schema/snapshot.js'
 import { withScratchDatabase } from './scratch.js'
 import type { Session } from '../database/connection/session.js'
-import { supervised, type Supervisor } from '../database/connection/supervisor.js'
-import { isExecutable } from '../machine/installation.js'
+import { supervised } from '../database/connection/supervisor.js'
 import { remember } from '../model/collections.js'
 import { ignore, type Dialog } from '../model/dialog.js'
 import { RadixError } from '../model/errors.js'
-import { byKind, needsKey, oldestServer, setupOf, type Provisions } from '../model/needs.js'
+import { byKind, needsKey, setupOf, type Provisions } from '../model/needs.js'
 import { WORKING } from '../model/release-number.js'
-import { NEWEST_MAJOR } from '../model/server-major.js'
-import type { Difference, Snapshot } from '../model/snapshot.js'
-import { scriptSteps, type PlanRequest } from '../scripts/planner/plan.js'
-import { plan } from '../scripts/planner/planner.js'
+import type { Snapshot } from '../model/snapshot.js'
+import { scriptSteps } from '../scripts/planner/plan.js'
 import { planFrom, schemaKey, type Version } from '../scripts/version.js'
 import { exampleHint } from './invented-values.js'
 import { RehearsalCache, type KeptState } from './cache.js'
-import { assertFitsMajor, ownNames } from './major-check.js'
+import { invented, majorToProve, Stage } from './stage.js'
+import { runOf, Tracer, type Interest, type ScriptEvidence } from './tracer.js'
+import type { Described } from '../schema/about.js'
+import { clashesOf, type Clash } from '../schema/lineage/clashes.js'
 import { Venues } from './venues.js'
 
 /** A state with more script text than this is too large to keep a copy of. */
 const LARGEST_CACHED = 32 * 1024 * 1024
 
 /** Goes up whenever the same steps come to leave another state. */
-const CACHE_RULES = 3
+const CACHE_RULES = 4
 
 export interface RehearsalOptions {
   /** Without one, the embedded server is used. */
@@ -48,106 +38,15 @@ export interface RehearsalOptions {
   dialog: Dialog
 }
 
-/** The values that a version's parameters have in a rehearsal. */
-function invented({ layers }: Version, settings: Record<string, string> | undefined): Map<string, string> {
-  return resolveParameters(layers, { steps: [], checks: [] }, { settings, invent: true }).values
-}
-
-/** The major that a rehearsal must hold for. The executable has no grammars, and makes no release that would need them. */
-function majorToProve({ layers }: Version): number | undefined {
-  return isExecutable() ? undefined : oldestServer(layers)
-}
-
-/** A throwaway database that can be taken from version to version. */
-export class Stage {
-  /** The schema as the set-up SQL left it. */
-  afterSetup: Snapshot['objects'] = {}
-  /** The set-up SQL that has run, and that no major has been asked about yet. */
-  private unchecked: SetupRun['files'] = []
-  private readonly loginPath: string | null
-
-  constructor(
-    private readonly session: Session,
-    private readonly supervisor: Supervisor,
-    private readonly given: Record<string, string> | undefined,
-    /** The version that the rehearsal is about. The server is one that fits its needs. */
-    private readonly goal: Version,
-  ) {
-    this.loginPath = session.facts.storedPath
-  }
-
-  /** Does what a DBA would have done. Returns the checksums of the statements that it ran. */
-  async setUp(layers: Version['layers'], values: ReadonlyMap<string, string>, done?: string[]): Promise<string[]> {
-    const { session, supervisor } = this
-    const files = setupOf(layers)
-    if (files.length === 0) return []
-    const ran = await runSetup(session, { files, values, done, signal: supervisor.signal })
-    this.afterSetup = (await survey(session, supervisor)).snapshot.objects
-    this.unchecked.push(...files)
-    return ran
-  }
-
-  provisions(): Promise<Provisions> {
-    return readProvisions(this.session)
-  }
-
-  /** Of a version's own `route`, the first `taken` steps are behind the database. */
-  async goTo(
-    version: Version,
-    options: { direction?: PlanRequest['direction']; observer?: Observer; taken?: number } = {},
-  ): Promise<void> {
-    const { session, supervisor } = this
-    const ledger = await readLedger(session)
-    const planned = version.route
-      ? { steps: version.route.slice(options.taken), checks: [], kept: [], warnings: [] }
-      : plan({
-          installed: ledger.layers,
-          packages: version.history.packages,
-          target: version.layers,
-          direction: options.direction ?? 'upgrade',
-        })
-    const home = schemaToRehearse(session, ledger, version.layers, this.loginPath)
-    const parameters = resolveParameters(version.layers, planned, {
-      settings: this.given,
-      home,
-      facts: session.facts,
-      invent: true,
-    })
-    await assertValuesServe({ ledger, plan: planned, history: version.history, parameters })
-    const major = majorToProve(this.goal)
-    // On that major itself, what is left to find matters only where the rehearsal ends.
-    const isChecked =
-      major !== undefined && major < NEWEST_MAJOR && (major !== session.facts.major || version === this.goal)
-    const before = isChecked ? await ownNames(session) : []
-    await execute({
-      session,
-      ledger,
-      plan: planned,
-      history: version.history,
-      // A schema that a DBA provides is not radix's to make, or to drop for a script that creates it.
-      home: { ...home, made: home.made?.filter((name) => !(`schema ${name}` in this.afterSetup)) },
-      parameters,
-      supervisor,
-      observer: options.observer,
-    })
-    if (!isChecked) return
-    const [setup, { history, untried = [] }] = [this.unchecked.splice(0), version]
-    const values = new Map([...invented(this.goal, this.given), ...parameters.values])
-    await assertFitsMajor(session, { major, plan: planned, history, setup, untried, values, before })
-  }
-
-  async snapshot(parameters?: Record<string, string>): Promise<Snapshot> {
-    return markProvided(await stageSnapshot(this.session, this.supervisor, parameters), this.afterSetup)
-  }
-
-  differencesFrom(expected: Snapshot): Promise<Difference[]> {
-    return stageDifferences(this.session, this.supervisor, expected, this.afterSetup)
-  }
+/** What the rehearsal of an installation has shown. */
+export interface Study extends Described {
+  clashes: Clash[]
+  evidence: ScriptEvidence[]
 }
 
 /** Tries scripts out on scratch databases. Each distinct installation is rehearsed once. */
 export class Rehearser {
-  private readonly schemas = new Map<string, Promise<Snapshot>>()
+  private readonly studies = new Map<string, Promise<Study>>()
 
   private readonly venues: Venues
 
@@ -180,8 +79,15 @@ export class Rehearser {
   }
 
   /** The schema of a fresh installation. */
-  schemaOf(version: Version): Promise<Snapshot> {
-    return remember(this.schemas, schemaKey(version), () => {
+  async schemaOf(version: Version): Promise<Snapshot> {
+    return (await this.studyOf(version)).snapshot
+  }
+
+  /** With an `interest`, it is rehearsed anew, and that rehearsal serves later questions too. */
+  studyOf(version: Version, interest?: Interest): Promise<Study> {
+    const key = schemaKey(version)
+    if (interest) this.studies.delete(key)
+    return remember(this.studies, key, () => {
       this.options.dialog.progress(
         `Rehearsing the installation of ${version.label} (${version.layers.at(-1)?.uri ?? 'no layers'})`,
       )
@@ -194,12 +100,21 @@ export class Rehearser {
       const used = [...usedParameters(installation), ...ofSetup].map(
         (name) => [name, isSecret(name, version.layers) ? '' : (values.get(name) ?? '')] as const,
       )
-      return this.from(version, (stage) => stage.snapshot(Object.fromEntries(used)))
+      const tracer = new Tracer(version, interest)
+      const study = async (stage: Stage): Promise<Study> => {
+        const described = await stage.describe(tracer.lineage, Object.fromEntries(used))
+        return {
+          ...described,
+          clashes: clashesOf(tracer.lineage, described.missing, tracer.isBase),
+          evidence: tracer.evidence,
+        }
+      }
+      return this.from(version, study, version, tracer)
     })
   }
 
   /** Gives work a database on which a version has been installed, on a server that has what `goal` needs. */
-  async from<T>(version: Version, work: (stage: Stage) => Promise<T>, goal = version): Promise<T> {
+  async from<T>(version: Version, work: (stage: Stage) => Promise<T>, goal = version, tracer?: Tracer): Promise<T> {
     const { scratch, dialog, parameters } = this.options
     const installation = version.route ? { steps: version.route, checks: [] } : planFrom([], version)
     const { values } = resolveParameters(version.layers, installation, { settings: parameters, invent: true })
@@ -221,7 +136,8 @@ export class Rehearser {
           const done = await stage.setUp(goal.layers, ofGoal)
           if (hasOwnSetup) await stage.setUp(version.layers, values, done)
         }
-        await stage.goTo(version, { taken: kept?.taken })
+        await tracer?.start(session, kept?.lineage)
+        await stage.goTo(version, { taken: kept?.taken, observer: tracer })
         await installed?.(stage)
         return work(stage)
       })
@@ -246,7 +162,12 @@ export class Rehearser {
       ])
       const cache =
         cacheFolder === undefined || size > LARGEST_CACHED ? undefined : new RehearsalCache(cacheFolder, salt)
-      const found = await cache?.find(installation.steps)
+      const wanted = installation.steps.findIndex(
+        (step) => step.kind === 'script' && tracer?.interest?.inScript(runOf(step)),
+      )
+      const found = await cache?.find(installation.steps.slice(0, wanted < 0 ? undefined : wanted), {
+        isTraced: tracer !== undefined,
+      })
       const { session, dump } = await openInMemory('the embedded scratch database', found?.copy)
       const isWorthKeeping =
         cache &&
@@ -258,7 +179,8 @@ export class Rehearser {
           session,
           signal,
           isWorthKeeping
-            ? async ({ afterSetup }) => cache.keep(installation.steps, { copy: await dump(), afterSetup })
+            ? async ({ afterSetup }) =>
+                cache.keep(installation.steps, { copy: await dump(), afterSetup, lineage: tracer?.lineage })
             : undefined,
           found,
         )

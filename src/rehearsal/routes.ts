@@ -15,7 +15,8 @@ import {
   schemaKey,
   type Version,
 } from '../scripts/version.js'
-import type { Rehearser, Stage } from './rehearser.js'
+import type { Rehearser } from './rehearser.js'
+import type { Stage } from './stage.js'
 
 /** Notes which scripts change which objects, by reading the schema after each. */
 function tracing(stage: Stage, start: Snapshot, changedBy: Map<string, string[]>): Observer {

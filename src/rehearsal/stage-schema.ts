@@ -11,7 +11,7 @@ import { unusualReadings } from '../schema/constants.js'
 import { fit } from '../schema/fitting.js'
 import { markProvided } from '../schema/provided.js'
 import { withSiteValues } from '../schema/site-values.js'
-import { survey } from '../schema/snapshot.js'
+import { survey, type Survey } from '../schema/snapshot.js'
 
 /** Each scratch database has a name and a user of its own, for which placeholders may have stood. */
 function sessionValues(ledger: Ledger): [string, string][] {
@@ -19,17 +19,17 @@ function sessionValues(ledger: Ledger): [string, string][] {
 }
 
 /** A rehearsal's snapshot says where the product was and how its scripts were read, so that it can follow to any database. */
-export async function stageSnapshot(
+export async function stageSurvey(
   session: Session,
   supervisor: Supervisor,
   parameters: Record<string, string> = {},
-): Promise<Snapshot> {
+): Promise<Survey> {
   const ledger = await readLedger(session)
   const { schema, layers } = rememberedSchema(ledger, session) ?? { schema: PUBLIC }
-  const { snapshot, reading } = await survey(session, supervisor)
-  const { objects, ...head } = snapshot
-  const readings = unusualReadings([...readingsOf(ledger), reading])
-  return {
+  const found = await survey(session, supervisor)
+  const { objects, ...head } = found.snapshot
+  const readings = unusualReadings([...readingsOf(ledger), found.reading])
+  const snapshot = {
     ...head,
     parameters: { ...parameters, ...Object.fromEntries(sessionValues(ledger)) },
     ...(Object.values(parameters).includes('') && { standIns: true }),
@@ -37,6 +37,7 @@ export async function stageSnapshot(
     ...(readings && { readings }),
     objects,
   }
+  return { ...found, snapshot }
 }
 
 /** A stage that began with an earlier release has the product where that one put it. */

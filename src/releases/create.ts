@@ -1,4 +1,5 @@
-import { blockingError, checkDraft } from '../checks/check.js'
+import { blockingError, checkDraft, checkStudy } from '../checks/check.js'
+import { classifyRestarts, studyDraft, type DraftStudy } from '../checks/draft-study.js'
 import { gatheringFindings, ignoredFiles, ruleFindings, shortfallFindings } from '../checks/delivery-findings.js'
 import { fileFindings } from '../checks/project-findings.js'
 import { grade, ruleOf } from '../checks/rules.js'
@@ -20,12 +21,13 @@ import type { Project } from '../project/project.js'
 import { ancestry, listReleases, readConfig, releasePath, releaseTag } from '../project/records.js'
 import { draftRelease, type Draft } from '../project/draft.js'
 import { writePackage } from '../project/script-store.js'
-import { narrowed } from '../scripts/version.js'
+import { snapshotText } from '../schema/stored.js'
+import { narrowed, schemaKey } from '../scripts/version.js'
 import { buildLayers } from './build.js'
 import { writeDerivedPackages } from './derived-packages.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { placeRelease } from './release-head.js'
-import { schemaFor, schemaPath } from './schemas.js'
+import { findSchema, schemaPath } from './schemas.js'
 import { completeNeeds } from './setup-needs.js'
 import { assertSourcesCommitted } from './uncommitted-sources.js'
 
@@ -76,17 +78,29 @@ async function acceptFindings(findings: Finding[], number: string, dialog: Dialo
     )
 }
 
-/** Sibling top layers never meet in one database, so each is rehearsed with its own bases alone. */
-async function rehearse(catalog: Catalog, draft: Draft, rehearser: Rehearser | undefined) {
-  const schemas: { key: string; text?: Buffer }[] = []
-  for (const { uri } of rehearser ? topLayers(draft.layers) : []) {
+/** The schema of each product. Where the study had nothing to rehearse, it is the one that the release before has recorded. */
+async function schemasOf(catalog: Catalog, draft: Draft, { products }: DraftStudy, rehearser: Rehearser) {
+  const schemas: { key: string; text: Buffer }[] = []
+  for (const { uri } of topLayers(draft.layers)) {
     const version = narrowed(draft, uri)
-    const untried = draft.packages
-      .filter(({ layer }) => version.layers.some((own) => own.uri === layer))
-      .flatMap(({ transition }) => transition.flatMap(({ downgrade }) => downgrade ?? []))
-    schemas.push(await schemaFor(catalog, draft.line[0]?.number ?? '0', { ...version, untried }, rehearser))
+    const isStudied = products.some((product) => schemaKey(product.version) === schemaKey(version))
+    const recorded = isStudied ? undefined : await findSchema(catalog, draft.line[0]?.number ?? '0', version)
+    const snapshot = recorded?.about ? recorded : await rehearser.schemaOf(version)
+    schemas.push({ key: schemaKey(version), text: Buffer.from(snapshotText(snapshot)) })
   }
   return schemas
+}
+
+/** Rehearses the draft, which thereby gets its needs and the restart classes of its scripts. */
+async function rehearse(catalog: Catalog, draft: Draft, { rehearser, dialog }: ReleaseRequest) {
+  await completeNeeds(draft, rehearser, dialog)
+  if (!rehearser) return { findings: [], schemas: [] }
+  const study = await studyDraft(draft, rehearser)
+  await classifyRestarts(draft, study)
+  return {
+    findings: await checkStudy(catalog, draft, study, rehearser),
+    schemas: await schemasOf(catalog, draft, study, rehearser),
+  }
 }
 
 async function recordRelease(current: Catalog, change: Change, release: Release, draft: Draft): Promise<void> {
@@ -143,7 +157,7 @@ export async function createRelease(
 
   const draft = await draftRelease(catalog, product, { number, line: ancestry(releases, previous ?? null) })
   const [checked, ignored] = await Promise.all([
-    checkDraft(project, catalog, draft, { branch }),
+    checkDraft(project, catalog, draft, { branch, isRehearsed: request.rehearser !== undefined }),
     ruleFindings(product).length > 0 ? [] : ignoredFiles(project, product),
   ])
   await acceptFindings(checked, number, dialog)
@@ -162,8 +176,8 @@ export async function createRelease(
       number,
       dialog,
     )
-  await completeNeeds(draft, request.rehearser, dialog)
-  const schemas = await rehearse(catalog, draft, request.rehearser)
+  const { findings: studied, schemas } = await rehearse(catalog, draft, request)
+  await acceptFindings(studied, number, dialog)
 
   const release: Release = {
     format: formatFor(draft.layers.flatMap(layerFeatures)),
@@ -177,8 +191,8 @@ export async function createRelease(
   }
   await project.change(async (current, change) => {
     await recordRelease(current, change, release, draft)
-    for (const { key, text } of schemas) if (text) change.write(schemaPath(release, key), { text })
+    for (const { key, text } of schemas) change.write(schemaPath(release, key), { text })
     change.refs.push({ ref: releaseTag(number), to: commit, from: await existingTag(project, number, commit) })
   })
-  return { release, draft, findings: [...checked, ...delivered] }
+  return { release, draft, findings: [...checked, ...delivered, ...studied] }
 }

@@ -3,7 +3,7 @@ import type { Catalog } from '../project/catalog.js'
 import { bothPlaces, releasePath } from '../project/records.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { hasSecrets } from '../schema/concealment.js'
-import { parseSnapshot, snapshotText } from '../schema/snapshot.js'
+import { parseSnapshot, snapshotText } from '../schema/stored.js'
 import { schemaKey, type Version } from '../scripts/version.js'
 
 export function schemaPath(release: { number: string; archived?: boolean }, key: string): string {

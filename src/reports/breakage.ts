@@ -1,6 +1,6 @@
 import { PUBLIC } from '../model/product-schema.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
-import { objectName } from '../schema/compare.js'
+import { objectName } from '../schema/keys.js'
 
 /** Something that a dependent layer or a client may trip over. */
 export interface Breakage {

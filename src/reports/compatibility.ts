@@ -6,7 +6,7 @@ import { must } from '../model/errors.js'
 import type { Project } from '../project/project.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { schemaFor } from '../releases/schemas.js'
-import { parseSnapshot } from '../schema/snapshot.js'
+import { parseSnapshot } from '../schema/stored.js'
 import type { Version } from '../scripts/version.js'
 import { diffSides, type Side } from './diff.js'
 

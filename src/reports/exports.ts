@@ -8,7 +8,7 @@ import { layerFileSchema, unitFileSchema } from '../model/layer.js'
 import { pathFault } from '../model/names.js'
 import type { Notes } from '../model/notes.js'
 import { scriptIndexSchema } from '../model/script-package.js'
-import { snapshotSchema } from '../model/snapshot.js'
+import { storedSnapshotSchema } from '../model/snapshot.js'
 import { upgradeLogSchema } from '../model/upgrade-log.js'
 import { descriptionSchema } from '../packages/layout.js'
 import { openPackage } from '../packages/package-reader.js'
@@ -36,7 +36,7 @@ const OWN_SCHEMAS = {
   vendor: vendorFileSchema,
   upgrade: descriptionSchema,
   'script-index': scriptIndexSchema,
-  snapshot: snapshotSchema,
+  snapshot: storedSnapshotSchema,
   log: upgradeLogSchema,
 }
 

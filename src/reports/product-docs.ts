@@ -1,4 +1,4 @@
-import { objectName } from '../schema/compare.js'
+import { objectName } from '../schema/keys.js'
 import { groupBy } from '../model/collections.js'
 import { NOTE_TYPES, type Notes } from '../model/notes.js'
 import type { Snapshot } from '../model/snapshot.js'

@@ -1,13 +1,15 @@
 import { compareText, unique } from '../model/collections.js'
 import { matchesPattern } from '../model/names.js'
 import { PUBLIC, schemasOf } from '../model/product-schema.js'
-import type { Difference, Snapshot } from '../model/snapshot.js'
+import type { Attributes, Difference, Snapshot } from '../model/snapshot.js'
 import { clip, oneLine } from '../model/wording.js'
 import { concealed, hasSecrets, matchesSeal } from './concealment.js'
+import { withoutMaintain } from './grants.js'
+import { objectName } from './keys.js'
+import { withoutDatedPartitions } from './partitions.js'
 import { essence, restoredForm } from './printed-sql.js'
 import { isProvided, withoutProvided } from './provided.js'
-
-type Attributes = Record<string, string>
+import { outline } from './stored.js'
 
 /** Attributes that the server prints from a parse tree, in a way that changes between major versions. */
 export const PRINTED = new Set([
@@ -20,6 +22,10 @@ export const PRINTED = new Set([
   'bound',
   'using',
   'check',
+  'members',
+  'implementation',
+  'ofType',
+  'support',
 ])
 /** Of those, the ones that can hold whole queries, whose printing changes too much to be sure of a difference. */
 const HOLDS_QUERY = (attribute: string, text: string) => attribute === 'query' || /\bSELECT\b/.test(text)
@@ -39,6 +45,9 @@ export function sameness(
   if (expected === undefined || actual === undefined) return 'differs'
   const isAsSealed = matchesSeal(expected, actual)
   if (isAsSealed !== undefined) return isAsSealed ? 'same' : acrossMajors ? 'unsure' : 'differs'
+  if (attribute === 'grants' && acrossMajors && withoutMaintain(expected) === withoutMaintain(actual)) return 'same'
+  // From PostgreSQL 16 on, the server rewrites an ICU locale as a language tag.
+  if (attribute === 'locale' && acrossMajors) return 'unsure'
   if (!PRINTED.has(attribute)) return 'differs'
   if (!acrossMajors) return restoredForm(expected) === restoredForm(actual) ? 'same' : 'differs'
   const kind = { isQuery: HOLDS_QUERY(attribute, expected) }
@@ -49,10 +58,6 @@ export function sameness(
 function describe(attributes: Attributes, names = Object.keys(attributes)): string {
   const shown = names.filter((name) => name !== 'of').map((name) => `${name}: ${oneLine(attributes[name] ?? 'none')}`)
   return shown.join('; ') || 'exists'
-}
-
-export function objectName(key: string): string {
-  return key.replace(/^(materialized |foreign )?\S+ /, '')
 }
 
 /** A pattern is tried on `table public.t`, on `public.t` and on `t`, and covers the parts of what it matches. */
@@ -83,7 +88,9 @@ export function compareSchemas(
   ignore: readonly string[] = [],
   { acrossMajors = vendors.server !== sites.server } = {},
 ): Comparison {
-  const [expected, actual] = withoutProvided(vendors, sites)
+  const isComplete = vendors.isComplete && sites.isComplete
+  const [a, b] = withoutDatedPartitions(vendors, sites)
+  const [expected, actual] = isComplete ? withoutProvided(a, b) : withoutProvided(outline(a), outline(b))
   const servers =
     expected.server === actual.server
       ? 'The rehearsal and this server may'
@@ -103,7 +110,10 @@ export function compareSchemas(
         })
       continue
     }
-    const verdicts = Object.keys({ ...wanted, ...found }).map((name) => ({
+    // A policy's `to` says what its `roles` do, without the names that differ from site to site.
+    const names = Object.keys({ ...wanted, ...found }).filter((name) => !(isComplete && name === 'roles'))
+    if (names.every((name) => wanted[name] === found[name])) continue
+    const verdicts = names.map((name) => ({
       name,
       verdict: sameness(name, wanted[name], found[name], acrossMajors),
     }))
@@ -125,10 +135,16 @@ export function compareSchemas(
  * The expected schema in the words of the server at hand, so that later comparisons on that server are exact and
  * leave nothing out. Objects that differ keep the vendor's description.
  */
-export function localise(expected: Snapshot, actual: Snapshot, differing: ReadonlySet<string>): Snapshot {
+export function localise(expected: Snapshot, found: Snapshot, differing: ReadonlySet<string>): Snapshot {
+  const actual = expected.isComplete ? found : outline(found)
   const objects = Object.entries(expected.objects).map(
     ([key, attributes]) =>
-      [key, differing.has(key) || isProvided(attributes) ? attributes : (actual.objects[key] ?? attributes)] as const,
+      [
+        key,
+        differing.has(key) || isProvided(attributes) || attributes.dated
+          ? attributes
+          : (actual.objects[key] ?? attributes),
+      ] as const,
   )
   return {
     ...expected,

@@ -10,9 +10,9 @@ const SEAL = /^sealed:([0-9a-f]{16}):[0-9a-f]{64}$/
 /** Attributes whose values come from a fixed list, or are the names of objects. */
 const PLAIN = new Set(
   `type notNull identity generated collation unlogged rowSecurity forceRowSecurity parents options increment minimum maximum
-  cycle invalid enabled disabled command restrictive language volatility strict securityDefiner schema bodyChecksum of`.split(
-    /\s+/,
-  ),
+  cycle invalid enabled disabled command restrictive language volatility strict securityDefiner schema bodyChecksum of
+  grants owner to storage toastStorage accessMethod tablespace replicaIdentity cache ownedBy unloggedAlone compression statistics
+  clustered attached triggersEnabled firing leakproof parallel cost rows form dated`.split(/\s+/),
 )
 
 /** A rehearsal records a secret's name, with no value. */

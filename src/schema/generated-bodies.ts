@@ -1,7 +1,7 @@
 import type { Session } from '../database/connection/session.js'
 import type { Snapshot } from '../model/snapshot.js'
 import { literal } from '../scripts/quoting.js'
-import { checksumSql } from './catalog-query.js'
+import { checksumSql } from './catalog/sql.js'
 
 /**
  * A script may write current_schema() into the body of a routine, of which a snapshot has only the checksum. Such a

@@ -1,11 +1,9 @@
-import { objectName } from './compare.js'
+import { kindOf, objectName } from './keys.js'
 
 /** Whether a script's text speaks of an object. It is a likeness of words, good enough to say where to look. */
 
 const escaped = (text: string) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
 const WORD_END = '(?![\\p{L}\\p{N}_$])'
-
-export const kindOf = (key: string): string => key.slice(0, -objectName(key).length - 1)
 
 /** Without its schema and its arguments. */
 function namesOf(key: string): string[] {

@@ -9,7 +9,7 @@ import {
   type Table,
 } from '../model/old-ledgers.js'
 import type { Snapshot } from '../model/snapshot.js'
-import { objectName } from './compare.js'
+import { objectName } from './keys.js'
 
 /** The ledger of the tool that came before radix is no part of the product, so it is left out of both sides. */
 

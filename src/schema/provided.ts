@@ -1,11 +1,10 @@
 import type { LayerVersion } from '../model/layer.js'
 import { localName, provisionsOf, setupOf } from '../model/needs.js'
-import type { Snapshot } from '../model/snapshot.js'
+import type { Attributes, Objects, Snapshot } from '../model/snapshot.js'
+import { nameWithoutSignature } from './keys.js'
+import { outline } from './stored.js'
 
 /** Objects that set-up SQL made in a rehearsal are a DBA's at a customer, who may make them in another way. */
-
-type Objects = Snapshot['objects']
-type Attributes = Objects[string]
 
 const PROVIDED = { provided: 'yes' }
 
@@ -13,13 +12,8 @@ export function isProvided(attributes: Attributes | undefined): boolean {
   return attributes?.provided !== undefined
 }
 
-/** `public.account` of `table public.account`, and `public.f` of `function public.f(integer)`. */
-function nameIn(key: string): string {
-  return key.replace(/^(materialized |foreign )?\S+ /, '').replace(/\(.*/s, '')
-}
-
 function isIn(key: string, schema: string): boolean {
-  return !/^(schema|extension) /.test(key) && nameIn(key).startsWith(`${schema}.`)
+  return !/^(schema|extension) /.test(key) && nameWithoutSignature(key).startsWith(`${schema}.`)
 }
 
 function named(objects: Objects, kind: 'schema' | 'extension'): string[] {
@@ -28,10 +22,13 @@ function named(objects: Objects, kind: 'schema' | 'extension'): string[] {
   )
 }
 
-/** Marks what is still as the set-up SQL left it. What a script has changed is the product's. */
+/** Marks what is still as the set-up SQL left it. What a script has changed, by more than a grant or a comment, is the product's. */
 export function markProvided(snapshot: Snapshot, afterSetup: Objects): Snapshot {
+  if (Object.keys(afterSetup).length === 0) return snapshot
+  const [then, now] = [outline({ ...snapshot, objects: afterSetup }).objects, outline(snapshot).objects]
   const objects = Object.entries(snapshot.objects).map(([key, attributes]) => {
-    const isAsMade = key !== 'schema public' && JSON.stringify(afterSetup[key]) === JSON.stringify(attributes)
+    const isAsMade =
+      key !== 'schema public' && JSON.stringify(then[key] ?? afterSetup[key]) === JSON.stringify(now[key] ?? attributes)
     return [key, isAsMade ? { ...attributes, ...PROVIDED } : attributes] as const
   })
   return { ...snapshot, objects: Object.fromEntries(objects) }
@@ -57,18 +54,6 @@ function dbaSchemas(objects: Objects): string[] {
   return named(objects, 'schema').filter((schema) => !products.some((key) => isOwn(key) && isIn(key, schema)))
 }
 
-/** Where a provided extension is in another schema, the server prints its types and functions with that one's name. */
-function unqualifier(expected: Objects, actual: Objects): (text: string) => string {
-  const schemas = named(expected, 'extension').flatMap((name) => {
-    const [here, there] = [expected, actual].map((objects) => objects[`extension ${name}`]?.schema)
-    return here === undefined || there === undefined || here === there ? [] : [here, there]
-  })
-  if (schemas.length === 0) return (text) => text
-  const escaped = schemas.map((schema) => schema.replace(/[^\w\s]/g, '\\$&'))
-  const qualifier = new RegExp(`(?<![\\w".])(?:${escaped.join('|')})\\.`, 'g')
-  return (text) => text.replace(qualifier, '')
-}
-
 /** Two snapshots with only what is the product's, ready to be compared. */
 export function withoutProvided(expected: Snapshot, actual: Snapshot): [Snapshot, Snapshot] {
   const [ours, theirs] = [expected.objects, actual.objects]
@@ -76,7 +61,6 @@ export function withoutProvided(expected: Snapshot, actual: Snapshot): [Snapshot
   if (provided.length === 0) return [expected, actual]
   const wholes = new Set(provided.map(([key, { of }]) => of ?? key))
   const schemas = dbaSchemas(ours)
-  const homes = named(ours, 'extension').map((name) => theirs[`extension ${name}`]?.schema?.replace(/^"|"$/g, ''))
   const isDbas = (key: string) => {
     // An extension can be made in one way only, so its absence is no matter of taste.
     if (key in ours) return isProvided(ours[key]) && (key in theirs || !key.startsWith('extension '))
@@ -84,20 +68,17 @@ export function withoutProvided(expected: Snapshot, actual: Snapshot): [Snapshot
     return (
       wholes.has(of) ||
       schemas.some((schema) => isIn(key, schema)) ||
-      homes.some((schema) => key === `schema ${schema ?? ''}`) ||
-      provided.some(([other]) => other.endsWith(')') && key.endsWith(')') && nameIn(other) === nameIn(key))
+      provided.some(
+        ([other]) =>
+          other.endsWith(')') && key.endsWith(')') && nameWithoutSignature(other) === nameWithoutSignature(key),
+      )
     )
   }
 
-  const plain = unqualifier(ours, theirs)
-  const signature = (key: string) => key.replace(/\(.*/s, plain)
-  const keys = new Map(Object.keys(ours).map((key) => [signature(key), key]))
   const cleaned = (snapshot: Snapshot): Snapshot => {
-    const objects = Object.entries(snapshot.objects).flatMap(([spelt, { provided: mark, ...attributes }]) => {
-      const key = spelt in ours ? spelt : (keys.get(signature(spelt)) ?? spelt)
-      const own = Object.entries(attributes).map(([name, text]) => [name, name === 'of' ? text : plain(text)] as const)
-      return isDbas(key) ? [] : [[key, Object.fromEntries(own)] as const]
-    })
+    const objects = Object.entries(snapshot.objects).flatMap(([key, { provided: mark, ...attributes }]) =>
+      isDbas(key) ? [] : [[key, attributes] as const],
+    )
     return { ...snapshot, objects: Object.fromEntries(objects) }
   }
   return [cleaned(expected), cleaned(actual)]
@@ -124,13 +105,13 @@ export function providedFor(
     ...local(extensions).map((name) => `extension ${name}`),
   ])
   const names = [
-    ...marked.map(nameIn).filter((name) => name.includes('.')),
+    ...marked.map(nameWithoutSignature).filter((name) => name.includes('.')),
     ...local(files.flatMap((file) => file.objects ?? [])),
   ]
   const whole = dbaSchemas(objects)
   return (object) => {
     if (keys.has(object) || whole.some((schema) => isIn(object, schema))) return true
-    const name = nameIn(object)
+    const name = nameWithoutSignature(object)
     const spellings = [name, name.slice(name.indexOf('.') + 1)]
     const isSerial = (table: string) => spellings.some((one) => one.startsWith(`${table}_`) && one.endsWith('_seq'))
     return names.some((made) => spellings.includes(made) || isSerial(made))

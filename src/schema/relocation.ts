@@ -1,8 +1,9 @@
 import { remember, unique } from '../model/collections.js'
 import { isPlain, namesIn, OWN_ROLE, PUBLIC, type Placement } from '../model/product-schema.js'
-import type { Snapshot } from '../model/snapshot.js'
+import type { Objects, Snapshot } from '../model/snapshot.js'
 import { identifier } from '../scripts/quoting.js'
-import { objectName, PRINTED } from './compare.js'
+import { PRINTED } from './compare.js'
+import { hasSignature, objectName } from './keys.js'
 import { isProvided } from './provided.js'
 import { nameKey, qualifiedNames, requalified, unquoted } from './qualified-names.js'
 
@@ -10,8 +11,6 @@ import { nameKey, qualifiedNames, requalified, unquoted } from './qualified-name
  * Takes a snapshot to a database that has the product in another schema. A snapshot does not tell `create table t` from
  * `create table public.t`, so for each object the database is asked. All else about the object must then agree.
  */
-
-type Objects = Snapshot['objects']
 
 export interface Destination extends Placement {
   path: readonly string[]
@@ -22,8 +21,6 @@ export interface Destination extends Placement {
   /** Whether a script may have put an object into the rehearsal's schema by name. */
   mayStay?: (schema: string, name: string) => boolean
 }
-
-const IS_ROUTINE = /^(function|procedure|aggregate) /
 
 /** For each schema of a rehearsal that has moved, where its objects may be. */
 export function movesBetween(from: Placement | undefined, to: Placement): Map<string, string[]> {
@@ -53,7 +50,7 @@ class Relocation {
   ) {
     this.moves = movesBetween(expected.placement, to)
     const printed = Object.entries(actual).flatMap(([key, attributes]) => [
-      IS_ROUTINE.test(key) ? key.slice(key.indexOf('(')) : '',
+      hasSignature(key) ? key.slice(key.indexOf('(')) : '',
       ...Object.entries(attributes).flatMap(([name, text]) => (PRINTED.has(name) || name === 'type' ? text : [])),
     ])
     this.actualText = printed.join('\n')
@@ -67,7 +64,7 @@ class Relocation {
   objects(): Objects {
     const keys = Object.keys(this.expected.objects)
     // A routine's key holds the types of its arguments.
-    for (const key of [...keys.filter((own) => !IS_ROUTINE.test(own)), ...keys.filter((own) => IS_ROUTINE.test(own))])
+    for (const key of [...keys.filter((own) => !hasSignature(own)), ...keys.filter((own) => hasSignature(own))])
       this.place(key)
     const moved = Object.entries(this.expected.objects).map(([old, attributes]) => {
       const key = this.keyOf(old)
@@ -99,7 +96,7 @@ class Relocation {
   }
 
   private withArguments(key: string): string {
-    return IS_ROUTINE.test(key) ? key.replace(/\(.*/s, (types) => this.printed(types, '')) : key
+    return hasSignature(key) ? key.replace(/\(.*/s, (types) => this.printed(types, '')) : key
   }
 
   private place(old: string): string | undefined {
@@ -109,7 +106,7 @@ class Relocation {
     if (source === undefined) return undefined
     const kind = old.slice(0, -full.length)
     const rest = this.withArguments(old).slice(kind.length + source.length + 1)
-    const name = IS_ROUTINE.test(old) ? rest.replace(/\(.*/s, '') : rest
+    const name = hasSignature(old) ? rest.replace(/\(.*/s, '') : rest
     const keyIn = (schema: string) => `${kind}${schema}.${rest}`
     const { own, foreign, mayStay = () => true } = this.to
     // What a DBA provides was made without the product's search path.

@@ -1,6 +1,7 @@
 import { groupBy, unique } from '../model/collections.js'
 import type { Snapshot } from '../model/snapshot.js'
-import { objectName, sameness, type Comparison } from './compare.js'
+import { sameness, type Comparison } from './compare.js'
+import { objectName } from './keys.js'
 
 /**
  * A snapshot holds the values that placeholders had in the rehearsal, and does not say where. So a database with other

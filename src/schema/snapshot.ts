@@ -1,50 +1,62 @@
-import { compareText } from '../model/collections.js'
-import { codeOf, failed } from '../model/errors.js'
-import { FORMAT } from '../model/format.js'
-import { snapshotSchema, type Reading, type Snapshot } from '../model/snapshot.js'
-import { parseDocument } from '../machine/json.js'
 import type { Session } from '../database/connection/session.js'
 import { LOCK_NOT_AVAILABLE, type Supervisor } from '../database/connection/supervisor.js'
 import { READING_SQL } from '../database/readings.js'
-import { catalogQuery, PRINT_SETTINGS } from './catalog-query.js'
-
-type Row = { key: string; attributes: Record<string, string> }
+import { compareText } from '../model/collections.js'
+import { codeOf, failed, must } from '../model/errors.js'
+import { FORMAT } from '../model/format.js'
+import type { Reading, Snapshot, StoredSnapshot } from '../model/snapshot.js'
+import { assemble, type CatalogRow } from './catalog/assemble.js'
+import { EXTENSION_MEMBERS } from './catalog/database.js'
+import { catalogQueries, NEEDED_SQL } from './catalog/queries.js'
+import { IS_USERS_SCHEMA, PRINT_SETTINGS } from './catalog/sql.js'
+import { fromStored } from './stored.js'
 
 /** A database as it is now. */
 export interface Survey {
   snapshot: Snapshot
+  /** The key of each object, by the id that pg_depend has for it. */
+  keys: Map<string, string>
   /** How the session reads constants. */
   reading: Reading
+  /** The role that owns the product. */
+  installer: string
   /** The schemas that have the name of a role. */
   roleSchemas: string[]
 }
 
-const LEDGER = /^\w+ radix\.(installation|layer_version|upgrade_log|script_progress|refuse_change\(\))$/
-const SURROUNDINGS = `select ${READING_SQL} as reading,
-  array(select nspname::text from pg_catalog.pg_namespace join pg_catalog.pg_roles on rolname = nspname) as "roleSchemas"`
+const OWNERS = `select ${NEEDED_SQL} as needed, array(${EXTENSION_MEMBERS}) as members,
+  coalesce((select pg_get_userbyid(relowner) from pg_class where relname = 'installation'
+    and relnamespace = (select oid from pg_namespace where nspname = 'radix')), current_user) as installer,
+  array(select nspname::text from pg_namespace where to_regrole(quote_ident(nspname)) is not null) as "roleSchemas"`
+
+type Owners = Pick<Survey, 'installer' | 'roleSchemas'> & { needed: boolean[]; members: string[] }
+
+async function read(session: Session, { timeoutMs }: Supervisor['policy'], withRadix: boolean): Promise<Survey> {
+  const opening = ['begin isolation level repeatable read read only', `set local lock_timeout = ${timeoutMs}`]
+  const first = await session.results(
+    [...opening, `select ${READING_SQL} as reading`, ...PRINT_SETTINGS, OWNERS].join(';\n'),
+  )
+  const [[settings], [owners]] = first as [Pick<Survey, 'reading'>[], Owners[]]
+  const { needed, members, installer, roleSchemas } = must(owners, 'owners')
+  const { major } = session.facts
+  const schemas = withRadix ? IS_USERS_SCHEMA : `${IS_USERS_SCHEMA} and n.nspname <> 'radix'`
+  const results = await session.results<CatalogRow>(
+    [...catalogQueries({ major, schemas }, needed), 'commit'].join(';\n'),
+  )
+  const { objects, keys } = assemble(results, { members: new Set(members), installer, major })
+  const sorted = Object.fromEntries([...objects].sort(([a], [b]) => compareText(a, b)))
+  const snapshot: Snapshot = { format: FORMAT, server: major, parameters: {}, isComplete: true, objects: sorted }
+  return { ...must(settings, 'settings'), installer, roleSchemas, keys, snapshot }
+}
 
 /**
  * Printing a view or a default takes a light lock on its table, so this too can be blocked. `withRadix` is for a
  * product that shares the ledger's schema, where the first release put it for a role of that name.
  */
 export async function survey(session: Session, supervisor: Supervisor, { withRadix = false } = {}): Promise<Survey> {
-  const query = `select key, json_strip_nulls(attributes) as attributes from (${catalogQuery({ withRadix })}) objects`
-  const sql = [
-    'begin read only',
-    `set local lock_timeout = ${supervisor.policy.timeoutMs}`,
-    SURROUNDINGS,
-    ...PRINT_SETTINGS,
-    query,
-    'commit',
-  ].join(';\n')
   supervisor.begin('Reading the schema')
   try {
-    const results = await supervisor.retrying('Reading the schema', () => session.results(sql))
-    const [[surroundings], all] = results as [[Omit<Survey, 'snapshot'>], Row[]]
-    const rows = all.filter(({ key, attributes }) => !LEDGER.test(attributes.of ?? key))
-    rows.sort((a, b) => compareText(a.key, b.key))
-    const objects = Object.fromEntries(rows.map((row) => [row.key, row.attributes]))
-    return { ...surroundings, snapshot: { format: FORMAT, server: session.facts.major, parameters: {}, objects } }
+    return await supervisor.retrying('Reading the schema', () => read(session, supervisor.policy, withRadix))
   } catch (error) {
     await session.abandonTransaction()
     if (codeOf(error) !== LOCK_NOT_AVAILABLE) throw error
@@ -56,18 +68,6 @@ export async function survey(session: Session, supervisor: Supervisor, { withRad
   }
 }
 
-/** One object a line: compact, and still readable in a diff. */
-export function snapshotText({ objects, ...head }: Snapshot): string {
-  const lines = Object.entries(objects).map(
-    ([key, attributes]) => `${JSON.stringify(key)}:${JSON.stringify(attributes)}`,
-  )
-  return `${JSON.stringify(head).slice(0, -1)},"objects":{\n${lines.join(',\n')}\n}}\n`
-}
-
-export function parseSnapshot(text: Buffer, name: string): Snapshot {
-  return parseDocument(snapshotSchema, text, name)
-}
-
 /** The schema that the last finished run left, as this server prints it, and the checksum of the vendor's snapshot behind it. */
 export async function readExpectedSchema(
   session: Session,
@@ -75,5 +75,5 @@ export async function readExpectedSchema(
   const [row] = await session.ownRows<{ text: string | null; digest: string }>(
     'select expected_schema as text, expected_digest as digest from radix.installation',
   )
-  return row?.text ? { snapshot: JSON.parse(row.text) as Snapshot, digest: row.digest } : undefined
+  return row?.text ? { snapshot: fromStored(JSON.parse(row.text) as StoredSnapshot), digest: row.digest } : undefined
 }

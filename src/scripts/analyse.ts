@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { unique } from '../model/collections.js'
 import { refused } from '../model/errors.js'
 import { MARKED_STEPWISE, type Content, type Script } from '../model/script-package.js'
 import { NewObjects } from './new-objects.js'
@@ -55,13 +56,13 @@ class Analysis {
   readonly parameters = new Set<string>()
   /** The transaction that the script has opened and not yet ended. */
   open?: { line: number; hasWork: boolean }
-  private readonly created = new NewObjects()
   private readonly enums = new NewEnumValues()
   private readonly committingProcedures = new Set<string>()
 
   constructor(
     private readonly parse: Parser,
     private readonly declared: readonly string[],
+    private readonly created: NewObjects,
   ) {}
 
   add(statement: Statement): void {
@@ -120,11 +121,32 @@ function checkDirectives(file: ScriptFile, directives: Directive[]): Set<string>
   return names
 }
 
-/** Learns everything that an upgrade needs to know about a script, so that the upgrade itself need not parse. */
+const unlessEmpty = <T>(items: T[]) => (items.length > 0 ? items : undefined)
+
+function restartUnder(marks: ReadonlySet<string>, reasons: readonly string[]): Script['restart'] {
+  if (marks.has('hot')) return undefined
+  return marks.has('restart') && reasons.length === 0
+    ? ['it is marked radix:restart']
+    : unlessEmpty(unique(reasons).slice(0, KEPT_REASONS))
+}
+
+/** A script's restart class for reasons that a rehearsal has found. Its directives still have the last word. */
+export async function restartFor(
+  content: AsyncIterable<Buffer>,
+  reasons: readonly string[],
+): Promise<Script['restart']> {
+  const marks = new Set<string>()
+  const statements = splitScript(content, 'the script', ({ name }) => marks.add(name))
+  while (!(await statements.next()).done);
+  return restartUnder(marks, reasons)
+}
+
+/** Learns everything that an upgrade needs to know about a script, so that the upgrade itself need not parse. `created` is what its release has made before it. */
 export async function analyseScript(
   file: ScriptFile,
   parse: Parser,
   declaredParameters: readonly string[],
+  created = new NewObjects(),
 ): Promise<Script> {
   const hash = createHash('sha256')
   let size = 0
@@ -135,7 +157,7 @@ export async function analyseScript(
       yield chunk
     }
   }
-  const analysis = new Analysis(parse, declaredParameters)
+  const analysis = new Analysis(parse, declaredParameters, created)
   const directives: Directive[] = []
   const placeholders = new PlaceholderUse(file.path, declaredParameters)
   const onDirective = (directive: Directive) => {
@@ -156,9 +178,6 @@ export async function analyseScript(
   }
 
   const marks = checkDirectives(file, directives)
-  const restart = marks.has('hot') ? [] : [...analysis.restart].slice(0, KEPT_REASONS)
-  if (marks.has('restart') && restart.length === 0) restart.push('it is marked radix:restart')
-  const unlessEmpty = <T>(items: T[]) => (items.length > 0 ? items : undefined)
   return {
     name: file.name,
     checksum: hash.digest('hex'),
@@ -166,7 +185,7 @@ export async function analyseScript(
     stepwise: marks.has('no-transaction') ? MARKED_STEPWISE : analysis.stepwise,
     outside: unlessEmpty(analysis.outside),
     calls: unlessEmpty(analysis.calls),
-    restart: unlessEmpty(restart),
+    restart: restartUnder(marks, [...analysis.restart]),
     parameters: unlessEmpty([...new Set([...analysis.parameters, ...placeholders.used])].sort()),
     placeholders: unlessEmpty([...placeholders.used].sort()),
   }

@@ -4,12 +4,24 @@ import { tableCommands } from './outside-transaction.js'
 import { relationName, stringsIn, walk } from './parser.js'
 
 export interface Hazard {
-  rule: 'blocking-index' | 'table-rewrite' | 'not-null' | 'constraint-validation' | 'data-loss'
+  rule: 'blocking-index' | 'table-rewrite' | 'not-null' | 'constraint-validation' | 'held-lock' | 'data-loss'
   message: string
 }
 
+export const SAFE_WAYS = {
+  index: 'Use CREATE INDEX CONCURRENTLY.',
+  reindex: 'Use REINDEX … CONCURRENTLY.',
+  constraintIndex: 'Build the index CONCURRENTLY, then add the constraint USING INDEX.',
+  validation: 'Add the constraint NOT VALID, and validate it in a later script.',
+  notNull: 'Add CHECK (… IS NOT NULL) NOT VALID and validate it in a later script; SET NOT NULL then needs no scan.',
+  filledColumn: 'Add the column with a plain type and a constant default or none, and fill it in batches.',
+  newType: 'Add a new column, fill it in batches, and switch to it.',
+  rewrite: 'Leave that to a maintenance window, or fill a new table in batches and switch to it.',
+  loss: 'Stop using it in one release and remove it in a later one, with a radix:allow that says so.',
+}
+
 export interface HazardContext {
-  created: NewObjects
+  created: Pick<NewObjects, 'has'>
   /** Constraints added NOT VALID in the current transaction, which still holds their table's lock. */
   unvalidated: Set<string>
 }
@@ -45,13 +57,13 @@ function* constraintHazards(table: string, constraint: Constraint): Generator<Ha
   ) {
     yield {
       rule: 'blocking-index',
-      message: `This constraint builds an index while ${table} is locked. Build the index CONCURRENTLY, then add the constraint USING INDEX.`,
+      message: `This constraint builds an index while ${table} is locked. ${SAFE_WAYS.constraintIndex}`,
     }
   }
   if ((contype === 'CONSTR_CHECK' || contype === 'CONSTR_FOREIGN') && !skip_validation) {
     yield {
       rule: 'constraint-validation',
-      message: `Every row of ${table} is checked while it is locked. Add the constraint NOT VALID, and validate it in a later script.`,
+      message: `Every row of ${table} is checked while it is locked. ${SAFE_WAYS.validation}`,
     }
   }
 }
@@ -66,7 +78,7 @@ function* newColumnHazards(table: string, column: ColumnDef): Generator<Hazard> 
   if (isSerial(column) || constraints.some(fillsEachRow)) {
     yield {
       rule: 'table-rewrite',
-      message: `${name} may get its own value in each row, which rewrites the table under lock. Add it empty, and fill it in batches.`,
+      message: `${name} may get its own value in each row, which rewrites the table under lock. ${SAFE_WAYS.filledColumn}`,
     }
   }
   if (isRequiredColumn(column))
@@ -87,19 +99,23 @@ function* tableHazards(
 ): Generator<Hazard> {
   const rewrite = subtype && REWRITES[subtype]
   const constraint = def && 'Constraint' in def ? def.Constraint : undefined
-  if (rewrite) yield { rule: 'table-rewrite', message: `${rewrite} rewrites ${table} under an exclusive lock.` }
+  if (rewrite)
+    yield {
+      rule: 'table-rewrite',
+      message: `${rewrite} rewrites ${table} under an exclusive lock. ${SAFE_WAYS.rewrite}`,
+    }
   else if (subtype === 'AT_AlterColumnType') {
     yield {
       rule: 'table-rewrite',
-      message: `Changing the type of ${table}.${name} rewrites the table under an exclusive lock, unless the type only widens. Add a new column and fill it in batches.`,
+      message: `Changing the type of ${table}.${name} rewrites the table under an exclusive lock, unless the type only widens. ${SAFE_WAYS.newType}`,
     }
   } else if (subtype === 'AT_SetNotNull' || (constraint?.contype === 'CONSTR_NOTNULL' && !constraint.skip_validation)) {
     yield {
       rule: 'not-null',
-      message: `NOT NULL scans ${table} under an exclusive lock, unless a valid CHECK (… IS NOT NULL) proves it. Add that check NOT VALID and validate it first.`,
+      message: `NOT NULL scans ${table} under an exclusive lock, unless a valid CHECK (… IS NOT NULL) proves it. ${SAFE_WAYS.notNull}`,
     }
   } else if (subtype === 'AT_DropColumn' && !created.has(table, name))
-    yield { rule: 'data-loss', message: `The data in ${table}.${name} is lost.` }
+    yield { rule: 'data-loss', message: `The data in ${table}.${name} is lost. ${SAFE_WAYS.loss}` }
   else if (subtype === 'AT_AddColumn' && def && 'ColumnDef' in def) yield* newColumnHazards(table, def.ColumnDef)
   else if (subtype === 'AT_AddConstraint' && constraint) {
     if (constraint.skip_validation) unvalidated.add(`${table} ${constraint.conname ?? ''}`)
@@ -112,7 +128,14 @@ function* tableHazards(
   }
 }
 
-/** What a statement would do to tables that are already in use. */
+function isOn(options: Node[] | undefined, name: string): boolean {
+  const option = options?.find((one) => 'DefElem' in one && one.DefElem.defname === name)
+  const value = option && 'DefElem' in option ? option.DefElem.arg : undefined
+  if (!value) return option !== undefined
+  return 'Integer' in value ? Boolean(value.Integer.ival) : !/^(false|off)$/i.test(stringsIn(value, 'sval').join())
+}
+
+/** What a statement would do to tables that are already in use, as far as its text shows. For where no rehearsal has watched it. */
 export function* hazardsOf(node: Node, context: HazardContext): Generator<Hazard> {
   const existing = (names: string[]) => names.filter((name) => !context.created.has(name))
   if ('AlterTableStmt' in node && node.AlterTableStmt.objtype === 'OBJECT_TABLE') {
@@ -122,32 +145,36 @@ export function* hazardsOf(node: Node, context: HazardContext): Generator<Hazard
     for (const table of existing([relationName(node.IndexStmt.relation)]))
       yield {
         rule: 'blocking-index',
-        message: `Building this index blocks writes to ${table}. Use CREATE INDEX CONCURRENTLY.`,
+        message: `Building this index blocks writes to ${table}. ${SAFE_WAYS.index}`,
       }
-  } else if ('ReindexStmt' in node && !stringsIn(node.ReindexStmt.params, 'defname').includes('concurrently')) {
+  } else if ('ReindexStmt' in node && !isOn(node.ReindexStmt.params, 'concurrently')) {
     if (!context.created.has(relationName(node.ReindexStmt.relation)))
-      yield { rule: 'blocking-index', message: 'REINDEX blocks writes and most reads. Use REINDEX … CONCURRENTLY.' }
-  } else if (
-    'ClusterStmt' in node ||
-    ('VacuumStmt' in node && stringsIn(node.VacuumStmt.options, 'defname').includes('full'))
-  ) {
+      yield { rule: 'blocking-index', message: `REINDEX blocks writes and most reads. ${SAFE_WAYS.reindex}` }
+  } else if ('ClusterStmt' in node || ('VacuumStmt' in node && isOn(node.VacuumStmt.options, 'full'))) {
     const tables = stringsIn(node, 'relname')
     if (tables.length === 0 || existing(tables).length > 0)
-      yield { rule: 'table-rewrite', message: 'This rewrites whole tables under an exclusive lock.' }
+      yield {
+        rule: 'table-rewrite',
+        message: `This rewrites whole tables under an exclusive lock. ${SAFE_WAYS.rewrite}`,
+      }
   } else if ('DropStmt' in node) {
     const { removeType, behavior, objects } = node.DropStmt
     const holdsData =
       removeType === 'OBJECT_TABLE' ||
       (behavior === 'DROP_CASCADE' && ['OBJECT_SCHEMA', 'OBJECT_TYPE', 'OBJECT_DOMAIN'].includes(removeType ?? ''))
     for (const name of holdsData ? existing(droppedNames(objects)) : [])
-      yield { rule: 'data-loss', message: `The data that depends on ${name} is lost.` }
+      yield { rule: 'data-loss', message: `The data that depends on ${name} is lost. ${SAFE_WAYS.loss}` }
   } else if ('TruncateStmt' in node) {
     const tables = (node.TruncateStmt.relations ?? []).flatMap((relation) =>
       'RangeVar' in relation ? relationName(relation.RangeVar) : [],
     )
-    for (const table of existing(tables)) yield { rule: 'data-loss', message: `Every row of ${table} is lost.` }
+    for (const table of existing(tables))
+      yield { rule: 'data-loss', message: `Every row of ${table} is lost. ${SAFE_WAYS.loss}` }
   } else if ('DeleteStmt' in node && !node.DeleteStmt.whereClause) {
     for (const table of existing([relationName(node.DeleteStmt.relation)]))
-      yield { rule: 'data-loss', message: `Every row of ${table} is lost: the DELETE has no WHERE.` }
+      yield {
+        rule: 'data-loss',
+        message: `Every row of ${table} is lost: the DELETE has no WHERE. Say which rows are meant.`,
+      }
   }
 }

@@ -1,7 +1,7 @@
 import { countLines } from '../machine/text.js'
 import type { Finding } from '../model/finding.js'
 import { NewEnumValues, type ScriptFile } from './analyse.js'
-import { hazardsOf } from './hazards.js'
+import { hazardsOf, type Hazard } from './hazards.js'
 import { explainParserError } from './look-alikes.js'
 import type { NewObjects } from './new-objects.js'
 import { outsideTransaction } from './outside-transaction.js'
@@ -16,17 +16,46 @@ export interface LintResult {
   allowances: { line: number; rule: string; reason: string }[]
 }
 
+/** What a rehearsal has seen of a script. */
+export interface Evidence {
+  /** By index, the statements that it has watched. */
+  statements: ReadonlyMap<number, { hazards: Hazard[]; dependsOnRows: boolean }>
+  /** What was there before the release, by name. A column is `TABLE COLUMN`. */
+  namesInUse: ReadonlySet<string>
+}
+
+/** A finding about an object, which goes to the first statement that speaks of it. */
+export interface Remark {
+  rule: string
+  message: string
+  isAbout: (statement: string) => boolean
+}
+
 export interface LintContext {
   parse: Parser
   /** What earlier scripts of the same release created. The script adds its own. */
   created: NewObjects
   parameters: readonly string[]
+  evidence?: Evidence
+  remarks?: readonly Remark[]
+}
+
+/** A statement's lines, and the last line of the one before it. */
+type Place = Record<'line' | 'after' | 'until', number>
+
+function newIn({ namesInUse }: Evidence): Pick<NewObjects, 'has'> {
+  return {
+    has: (relation, column) =>
+      relation !== '' && !namesInUse.has(column === undefined ? relation : `${relation} ${column}`),
+  }
 }
 
 /** Finds the hazards in one script. An allowance covers the statement that it stands in or before. */
-export async function lintScript(file: ScriptFile, { parse, created, parameters }: LintContext): Promise<LintResult> {
+export async function lintScript(file: ScriptFile, context: LintContext): Promise<LintResult> {
+  const { parse, created, parameters, evidence, remarks = [] } = context
+  const places = new Map<Remark, Place>()
   const directives: Directive[] = []
-  const findings: (LintResult['findings'][number] & { after: number; until: number; inTransaction?: boolean })[] = []
+  const findings: (LintResult['findings'][number] & Place & { inTransaction?: boolean })[] = []
   let usesOwnEnum = false
   const enums = new NewEnumValues()
   const unvalidated = new Set<string>()
@@ -38,8 +67,9 @@ export async function lintScript(file: ScriptFile, { parse, created, parameters 
   for await (const statement of splitScript(file.content(), file.path, (directive) => directives.push(directive))) {
     const { line } = statement
     const until = line + countLines(statement.text)
+    const place = { line, after: Math.min(after, line - 1), until }
     const report = (rule: string, message: string, inTransaction?: boolean) =>
-      findings.push({ rule, message, file: file.path, line, after: Math.min(after, line - 1), until, inTransaction })
+      findings.push({ rule, message, file: file.path, ...place, inTransaction })
     const parsed = parse(statement)
     const role = roleOf(statement)
     firstLine = Math.min(firstLine, line)
@@ -76,12 +106,27 @@ export async function lintScript(file: ScriptFile, { parse, created, parameters 
         !inBlock,
       )
     }
+    const seen = evidence?.statements.get(statement.index)
+    for (const { rule, message } of seen?.hazards ?? []) report(rule, message)
     for (const node of parsed.nodes) {
-      for (const hazard of hazardsOf(node, { created, unvalidated })) report(hazard.rule, hazard.message)
+      // An empty table cannot show what a DELETE loses, or which way a block takes where there are rows.
+      const isOpen = !seen || seen.dependsOnRows || 'DeleteStmt' in node
+      for (const { rule, message } of isOpen
+        ? hazardsOf(node, { created: evidence ? newIn(evidence) : created, unvalidated })
+        : [])
+        if (!seen?.hazards.some((known) => known.rule === rule)) report(rule, message)
       created.observe(node)
     }
+    for (const remark of remarks) if (!places.has(remark) && remark.isAbout(statement.text)) places.set(remark, place)
     after = until
   }
+  for (const remark of remarks)
+    findings.push({
+      rule: remark.rule,
+      message: remark.message,
+      file: file.path,
+      ...(places.get(remark) ?? { line: 1, after: 0, until: 1 }),
+    })
 
   const allowances = directives
     .filter(({ name }) => name === 'allow')

@@ -35,8 +35,10 @@ export class NewObjects {
   }
 
   observe(node: Node): void {
-    if ('CreateStmt' in node) this.names.add(relationName(node.CreateStmt.relation))
-    else if ('CreateTableAsStmt' in node) this.names.add(relationName(node.CreateTableAsStmt.into?.rel))
+    // With IF NOT EXISTS it may be an old one.
+    if ('CreateStmt' in node && !node.CreateStmt.if_not_exists) this.names.add(relationName(node.CreateStmt.relation))
+    else if ('CreateTableAsStmt' in node && !node.CreateTableAsStmt.if_not_exists)
+      this.names.add(relationName(node.CreateTableAsStmt.into?.rel))
     else if ('SelectStmt' in node && node.SelectStmt.intoClause)
       this.names.add(relationName(node.SelectStmt.intoClause.rel))
     else if ('ViewStmt' in node && !node.ViewStmt.replace) this.names.add(relationName(node.ViewStmt.view))
@@ -51,8 +53,8 @@ export class NewObjects {
       if (this.names.delete(relationName(relation))) this.names.add(renamed)
       else this.names.delete(renamed)
     } else if ('AlterTableStmt' in node) {
-      for (const { subtype, def } of tableCommands(node)) {
-        if (subtype === 'AT_AddColumn' && def && 'ColumnDef' in def)
+      for (const { subtype, def, missing_ok: mayBeOld } of tableCommands(node)) {
+        if (subtype === 'AT_AddColumn' && def && 'ColumnDef' in def && !mayBeOld)
           this.names.add(`${relationName(node.AlterTableStmt.relation)} ${def.ColumnDef.colname ?? ''}`)
       }
     }

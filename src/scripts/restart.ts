@@ -14,7 +14,7 @@ function kindName(kind: string): string {
   return kind.replace('OBJECT_', '').replace('_', ' ').toLowerCase()
 }
 
-/** Why a statement can break an application that is running against the old schema. */
+/** Why a statement can break an application that is running against the old schema, as far as its text shows. */
 export function restartReasons(node: Node, created: NewObjects): string[] {
   if ('DropStmt' in node) {
     const { removeType = '', objects } = node.DropStmt
@@ -42,10 +42,12 @@ export function restartReasons(node: Node, created: NewObjects): string[] {
   if (!('AlterTableStmt' in node)) return []
   const table = relationName(node.AlterTableStmt.relation)
   return tableCommands(node).flatMap(({ subtype, name = '', def }) => {
+    if (created.has(table)) return []
+    if (subtype === 'AT_SetNotNull') return `makes ${table}.${name} required`
+    if (subtype === 'AT_ColumnDefault' && !def) return `drops the default of ${table}.${name}, which may be required`
     if (created.has(table, name)) return []
     if (subtype === 'AT_DropColumn') return `drops column ${table}.${name}`
     if (subtype === 'AT_AlterColumnType') return `changes the type of ${table}.${name}`
-    if (subtype === 'AT_SetNotNull') return `makes ${table}.${name} required`
     const isRequired = subtype === 'AT_AddColumn' && def && 'ColumnDef' in def && isRequiredColumn(def.ColumnDef)
     return isRequired ? `adds the required column ${table}.${def.ColumnDef.colname ?? ''}` : []
   })

@@ -11,6 +11,10 @@ import { listReceivedKits, readReceivedKit, type ReceivedRecord } from '../proje
 import { compareReleases } from '../model/release-number.js'
 import { isWithdrawn } from '../model/release-status.js'
 import { collect } from '../machine/streams.js'
+import { unique } from '../model/collections.js'
+import type { Dialog } from '../model/dialog.js'
+import type { Rehearser } from '../rehearsal/rehearser.js'
+import { accept, isNamed, objectConflicts } from './object-conflicts.js'
 
 export interface Conflict {
   /** The override, relative to the project. */
@@ -121,8 +125,11 @@ export interface ConflictRequest {
   apply?: boolean
   /** Writes the other merges too, with conflict markers. */
   markers?: boolean
-  /** Overrides that have been dealt with by hand. */
+  /** Overrides that have been dealt with by hand, and objects whose new original is accepted. */
   resolve?: string[]
+  /** Without one, database objects are not looked at. */
+  rehearser?: Rehearser
+  dialog: Dialog
 }
 
 /** The working tree as it is, and as it would be on the newest kits that have arrived. */
@@ -150,22 +157,23 @@ async function bothSides(project: Project, request: ConflictRequest) {
 }
 
 /** Lists what a vendor's changes mean for the overrides, and settles what was asked for. It writes to the working tree. */
-export async function reviewConflicts(
-  project: Project,
-  request: ConflictRequest,
-): Promise<(Omit<Conflict, 'merged'> & { settled: boolean; written: boolean })[]> {
+export async function reviewConflicts(project: Project, request: ConflictRequest) {
   const { before, after } = await bothSides(project, request)
   const conflicts = await conflictsBetween(project, before, after)
-  const resolved = (request.resolve ?? []).map((given) => {
-    const spelled = path.relative(project.root, path.resolve(given)).split(path.sep).join('/')
-    const conflict = conflicts.find(({ file }) => file === spelled || file === given || file.endsWith(`/${given}`))
-    if (!conflict) throw failed('unknown-conflict', `${given} has no open conflict.`, 'See "radix layer conflicts".')
-    if (
-      /^(<{7} override|>{7} new vendor file)/m.test(fs.readFileSync(path.join(project.root, conflict.file), 'latin1'))
-    )
-      throw failed('conflict-markers', `${conflict.file} still holds conflict markers.`, 'Edit them away first.')
-    return conflict
-  })
+  const clashes = await objectConflicts(project, after, request)
+  const named = (given: string) => clashes?.filter((clash) => isNamed(clash, given)) ?? []
+  const resolved = (request.resolve ?? [])
+    .filter((given) => named(given).length === 0)
+    .map((given) => {
+      const spelled = path.relative(project.root, path.resolve(given)).split(path.sep).join('/')
+      const conflict = conflicts.find(({ file }) => file === spelled || file === given || file.endsWith(`/${given}`))
+      if (!conflict) throw failed('unknown-conflict', `${given} has no open conflict.`, 'See "radix layer conflicts".')
+      if (
+        /^(<{7} override|>{7} new vendor file)/m.test(fs.readFileSync(path.join(project.root, conflict.file), 'latin1'))
+      )
+        throw failed('conflict-markers', `${conflict.file} still holds conflict markers.`, 'Edit them away first.')
+      return conflict
+    })
 
   const overrides: VendorFile['overrides'] = { ...before.vendor.overrides }
   const outcomes = conflicts.map((conflict) => {
@@ -184,5 +192,10 @@ export async function reviewConflicts(
   })
   if (outcomes.some(({ settled }) => settled))
     writeAtomically(path.join(project.root, 'layers', VENDOR_FILE), toJsonText({ ...before.vendor, overrides }))
-  return outcomes
+  const accepted = unique((request.resolve ?? []).flatMap(named))
+  await accept(project, before, accepted)
+  return {
+    files: outcomes,
+    objects: clashes?.map((clash) => ({ ...clash, settled: accepted.includes(clash) })) ?? null,
+  }
 }

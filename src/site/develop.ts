@@ -1,3 +1,4 @@
+import { findOpenClashes } from '../checks/object-conflicts.js'
 import { unitFindings } from '../checks/project-findings.js'
 import type { Dialog } from '../model/dialog.js'
 import { RadixError, refused } from '../model/errors.js'
@@ -17,6 +18,7 @@ import { readBranch, type BranchSummary } from '../releases/branches.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { draftRelease, lineOf } from '../project/draft.js'
 import { narrowed } from '../scripts/version.js'
+import { objectConflicts } from './object-conflicts.js'
 import { conflictsBetween, overridesAcross, withKitLayers } from './conflicts.js'
 
 export interface DevelopRequest {
@@ -89,7 +91,8 @@ export async function checkDevelop(project: Project, request: DevelopRequest, re
     if (!(error instanceof RadixError) || error.code === 'interrupted') throw error
     failure = error
   }
-  return { report: await consequences(project, development), failure }
+  const clashes = failure ? null : await findOpenClashes(draft, rehearser)
+  return { report: { ...(await consequences(project, development)), clashes }, failure }
 }
 
 async function advance(project: Project, branch: BranchSummary, commit: string): Promise<void> {
@@ -109,7 +112,7 @@ async function advance(project: Project, branch: BranchSummary, commit: string):
 }
 
 /** Replaces the vendor's layers on a branch with those of a kit, in one commit. */
-export async function develop(project: Project, request: DevelopRequest, dialog: Dialog) {
+export async function develop(project: Project, request: DevelopRequest & { rehearser?: Rehearser }, dialog: Dialog) {
   const development = await prepare(project, request)
   const { kit, branch, uris, before, after } = development
   const paths = [VENDOR_FILE, ...uris].map((name) => `layers/${name}`)
@@ -122,7 +125,9 @@ export async function develop(project: Project, request: DevelopRequest, dialog:
       `The vendor's layers have uncommitted changes:\n${bullets(uncommitted, 10)}`,
       'Commit or discard them first.',
     )
-  const report = await consequences(project, development)
+  const head = { branch: branch.name, commit: branch.commit }
+  const clashes = await objectConflicts(project, after, { rehearser: request.rehearser, dialog, head })
+  const report = { ...(await consequences(project, development)), clashes }
   const older = report.layers.filter(({ from, to }) => from !== null && compareReleases(to, from) < 0)
   if (older.length > 0)
     await dialog.confirm(

@@ -10,7 +10,7 @@ import type { Project } from '../project/project.js'
 import { findReceivedKit, receivedPath, type ReceivedRecord } from '../project/received-records.js'
 import { storedVersion } from '../project/script-store.js'
 import { findSchema } from '../releases/schemas.js'
-import { parseSnapshot } from '../schema/snapshot.js'
+import { parseSnapshot } from '../schema/stored.js'
 import type { Source } from '../upgrades/source.js'
 
 async function builtKitSource(project: Project, catalog: Catalog, entry: KitEntry): Promise<Source> {

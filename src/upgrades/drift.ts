@@ -12,12 +12,15 @@ import { FORMAT, SECOND_FORMAT, THIRD_FORMAT } from '../model/format.js'
 import type { LedgerPlace } from '../model/old-ledgers.js'
 import { PUBLIC, schemasOf } from '../model/product-schema.js'
 import type { Difference, Snapshot } from '../model/snapshot.js'
-import { compareSchemas, ignorer, localise, objectName, type Comparison } from '../schema/compare.js'
+import { compareSchemas, ignorer, localise, type Comparison } from '../schema/compare.js'
+import { objectName } from '../schema/keys.js'
 import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
-import { fit, type Fitted } from '../schema/fitting.js'
+import { fit, type Fitted, type Site } from '../schema/fitting.js'
 import { isProvided, withSiteSchemas } from '../schema/provided.js'
 import { movesBetween } from '../schema/relocation.js'
+import type { SiteOwn } from '../schema/site-choices.js'
 import { readExpectedSchema, survey } from '../schema/snapshot.js'
+import { outline, toStored } from '../schema/stored.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
 import { placedByName } from '../scripts/schema-mentions.js'
 import { planFrom, ranOtherVersions, type Version } from '../scripts/version.js'
@@ -34,7 +37,7 @@ export interface DriftContext {
   home: ProductSchema
 }
 
-type Knowledge = Pick<Parameters<typeof fit>[3], 'own' | 'foreign' | 'mayStay' | 'values' | 'drifted'>
+type Knowledge = Pick<Site, 'own' | 'foreign' | 'mayStay' | 'values' | 'parameters' | 'drifted'>
 
 async function fitted(context: DriftContext, snapshot: Snapshot, known: Knowledge): Promise<Fitted> {
   const { session, supervisor, ledger, home } = context
@@ -61,18 +64,23 @@ export async function compareWithExpected(
   context: DriftContext,
   snapshot: Snapshot,
   rehearsalOf?: Version,
-): Promise<Comparison> {
+): Promise<Comparison & { siteOwn: SiteOwn[] }> {
   const known = rehearsalOf
     ? { ...(await knownFromScripts(context, snapshot, rehearsalOf)), values: siteValues(context.ledger) }
     : { own: notedTables(context.ledger) }
-  const { expected, actual, notCompared } = await fitted(context, snapshot, known)
+  const { expected, actual, notCompared, siteOwn } = await fitted(context, snapshot, known)
   // An older radix missed a product in another schema, kept the rehearsal's words for it, and lost that server's version.
   const wasMissed =
     !rehearsalOf &&
     !(MARK.schema in (context.ledger.installation?.fingerprints ?? {})) &&
     context.home.schema !== PUBLIC
   const comparison = compareSchemas(expected, actual, context.ignore, wasMissed ? { acrossMajors: true } : {})
-  return { ...comparison, notCompared: [...notCompared, ...comparison.notCompared] }
+  const isIgnored = ignorer(context.ignore, expected, actual)
+  return {
+    ...comparison,
+    notCompared: [...notCompared, ...comparison.notCompared],
+    siteOwn: siteOwn.filter(({ object }) => !isIgnored(object)),
+  }
 }
 
 export function snapshotDigest(snapshot: Snapshot): string {
@@ -80,9 +88,9 @@ export function snapshotDigest(snapshot: Snapshot): string {
 }
 
 /** Makes the ledger expect `local`, which stands for the vendor's snapshot. `readable` is what holds no secret of the site. */
-export function expectation(vendors: Snapshot, local: Snapshot, readable = vendors): InstallationUpdate {
-  const plain = JSON.stringify(local)
-  const text = hasSecrets(vendors) ? JSON.stringify(sealedBeyond(readable, local)) : plain
+export function expectation(vendors: Snapshot, { about, ...local }: Snapshot, readable = vendors): InstallationUpdate {
+  const plain = JSON.stringify(toStored(local))
+  const text = hasSecrets(vendors) ? JSON.stringify(toStored(sealedBeyond(readable, local))) : plain
   // The first release would take a seal for drift, and print what it hides. So it would a DBA's own objects.
   return {
     expected_schema: text,
@@ -101,6 +109,7 @@ export async function driftBefore(context: DriftContext): Promise<Difference[] |
     format: FORMAT,
     server: session.facts.major,
     parameters: {},
+    isComplete: true,
     objects: { 'schema public': {} },
   }
   const expected = ledger.installation ? (await readExpectedSchema(session))?.snapshot : empty
@@ -147,7 +156,8 @@ export async function checkResult(
         foreign: keys(before.filter((found) => found.expected === null)),
       }
     : await knownFromScripts(context, run.expected, run.version)
-  const site = { ...known, values: siteValues(ledger, run.parameters), drifted: keys(before ?? []) }
+  const values = { values: siteValues(ledger, run.parameters), parameters: run.parameters.values }
+  const site = { ...known, ...values, drifted: keys(before ?? []) }
   const { expected, actual, vendors, notCompared } = await fitted(
     context,
     withSiteSchemas(run.expected, run.version.layers, run.parameters.values),
@@ -164,7 +174,11 @@ export async function checkResult(
     expected,
     actual,
   )
-  const fresh = all.differences.filter(({ object }) => !wasThere(object) && !isIgnored(object))
+  const news = all.differences.filter(({ object }) => !wasThere(object) && !isIgnored(object))
+  // Of what the ledger's earlier snapshot did not hold, nobody knows since when it has differed.
+  const earlier = news.length > 0 && ledger.installation && (await readExpectedSchema(context.session))
+  const watched = earlier && !earlier.snapshot.isComplete && keys(compareSchemas(outline(expected), actual).differences)
+  const fresh = news.filter(({ object }) => !watched || watched.has(object))
   const isOwnShape = fresh.length > 0 && hasOwnShape(expected, run.version, ledger, run.parameters)
 
   const local = localise(expected, actual, keys(all.differences))
@@ -176,7 +190,7 @@ export async function checkResult(
     )
     local.objects = Object.fromEntries([
       ...Object.entries(local.objects).filter(([key]) => !isFresh(key)),
-      ...Object.entries(actual.objects).filter(([key]) => isFresh(key)),
+      ...Object.entries((local.isComplete ? actual : outline(actual)).objects).filter(([key]) => isFresh(key)),
     ])
   }
   // Between an interrupted run and this one, people and repair scripts may have changed the schema too.

@@ -1,22 +1,12 @@
 import type { Database } from '../database/connection/address.js'
 import { withSession } from '../database/connection/connect.js'
-import { supervised } from '../database/connection/supervisor.js'
 import { layerStatuses, readLedger } from '../database/ledger/ledger.js'
 import { lockHolders } from '../database/ledger/lock.js'
-import { findProductSchema, rememberedSchema, schemaToAdopt } from '../database/product-schema.js'
-import type { Dialog } from '../model/dialog.js'
-import { failed, must } from '../model/errors.js'
-import type { Snapshot } from '../model/snapshot.js'
+import { rememberedSchema } from '../database/product-schema.js'
 import { problemsOf, type LogEntry, type UpgradeLog } from '../model/upgrade-log.js'
-import type { Comparison } from '../schema/compare.js'
-import { readExpectedSchema } from '../schema/snapshot.js'
-import type { Version } from '../scripts/version.js'
-import { versionFor } from './admission.js'
-import { compareWithExpected, snapshotDigest } from './drift.js'
 import { ledgerFault } from './ledger-health.js'
-import { exportLog, readLogEntries, requireInstallation, type LogExportOptions } from './log-export.js'
+import { exportLog, readLogEntries, type LogExportOptions } from './log-export.js'
 import { planReport, prepare, restartWarning, type PlanReport, type Target } from './preparation.js'
-import type { Source } from './source.js'
 
 /** Everything here only reads, and takes no lock. */
 const READ_ONLY = { readOnly: true }
@@ -88,60 +78,5 @@ export function planDatabase(target: Target): Promise<PlanReport> {
   return withSession(target.database, READ_ONLY, async (session) => {
     const prepared = await prepare(session, target)
     return planReport({ ...prepared, warnings: [...prepared.warnings, ...(await restartWarning(session, prepared))] })
-  })
-}
-
-export interface CheckRequest {
-  database: Database
-  /** Without one, the database is compared with what its last upgrade left. */
-  source?: Source
-  /** Gives the schema of a version that was never rehearsed. */
-  rehearse?: (version: Version) => Promise<Snapshot>
-  ignore: readonly string[]
-  dialog: Dialog
-}
-
-export function checkDatabase({
-  database,
-  source,
-  rehearse,
-  ignore,
-  dialog,
-}: CheckRequest): Promise<Comparison & { against: string }> {
-  return withSession(database, READ_ONLY, async (session) => {
-    const ledger = await readLedger(session)
-    const stored = ledger.installation && (await readExpectedSchema(session))
-    let expected = stored?.snapshot
-    let rehearsalOf: Version | undefined
-    if (source) {
-      const version = await versionFor(source, ledger)
-      const vendors = (await source.schema(version)) ?? (await must(rehearse, 'rehearsal')(version))
-      // The ledger's copy of the same snapshot is in this server's own words, which leaves nothing out.
-      if (stored?.digest !== snapshotDigest(vendors)) [expected, rehearsalOf] = [vendors, version]
-      const behind = version.layers.filter(
-        ({ uri, release }) =>
-          ledger.installation && source.kind !== 'working' && ledger.layers.get(uri)?.release !== release,
-      )
-      for (const { uri, release } of behind)
-        dialog.warn(
-          `${uri} is at ${ledger.layers.get(uri)?.release ?? 'no release'} in this database, and is compared with ${release}.`,
-        )
-    } else requireInstallation(ledger, session)
-    if (!expected)
-      throw failed(
-        'no-expected-schema',
-        `The ledger of ${database.name} has no expected schema: its last run went back with --to, was never rehearsed, or was a file for psql with other values than the rehearsal's.`,
-        'Name the version that it is at to compare with, such as --package ZIP of that release.',
-      )
-    const snapshot = expected
-    const layers = source?.layers
-    const home = ledger.installation
-      ? await findProductSchema(session, ledger, { database, layers, onlyReads: true })
-      : await schemaToAdopt(session, ledger, { database, layers: layers ?? [] })
-    const context = { session, ledger, home, ignore: [...ignore, ...(database.ignore ?? [])] }
-    const comparison = await supervised(session, { dialog, signal: new AbortController().signal }, (supervisor) =>
-      compareWithExpected({ ...context, supervisor }, snapshot, rehearsalOf),
-    )
-    return { against: source?.label ?? 'what its last upgrade left', ...comparison }
   })
 }

@@ -6,7 +6,8 @@ import { groupBy } from '../model/collections.js'
 import { RadixError, refused } from '../model/errors.js'
 import type { Snapshot } from '../model/snapshot.js'
 import { listOf } from '../model/wording.js'
-import { ignorer, objectName } from '../schema/compare.js'
+import { ignorer } from '../schema/compare.js'
+import { objectName } from '../schema/keys.js'
 import { readExpectedSchema } from '../schema/snapshot.js'
 
 /** Whether a ledger speaks of the database that it is in. */

@@ -1,13 +1,14 @@
 import { RadixCommand, type Outcome } from '../../cli/command.js'
 import { databaseOf, ignoreOf, usingSource } from '../../cli/database-options.js'
-import { dbFlag, ignoreFlag, namesSource, scratchFlags, sourceFlags } from '../../cli/flags.js'
+import { dbFlag, ignoreFlag, namesSource, scratchFlags, sourceFlags, switchFlag } from '../../cli/flags.js'
 import { rehearserOf } from '../../cli/rehearsal-options.js'
 import { section } from '../../cli/table.js'
+import { parseParameters } from '../../database/executor/parameters.js'
 import { describeDifference } from '../../schema/compare.js'
 import { difference } from '../../model/errors.js'
 import { count } from '../../model/wording.js'
 import { newestTrunkRelease } from '../../project/records.js'
-import { checkDatabase } from '../../upgrades/inspect.js'
+import { checkDatabase } from '../../upgrades/database-check.js'
 import type { Source } from '../../upgrades/source.js'
 
 export default class DbCheck extends RadixCommand<typeof DbCheck> {
@@ -17,12 +18,19 @@ export default class DbCheck extends RadixCommand<typeof DbCheck> {
     'radix db check --db test --ignore "audit.*"',
   ]
   static override description =
-    'Exits with 4 if there is a difference. Where there is no release to compare with and no source is named, it compares with what the last upgrade left.'
-  static override flags = { ...dbFlag, ...sourceFlags, ...ignoreFlag, ...scratchFlags }
+    'Exits with 4 if there is a difference, or a check fails. Where there is no release to compare with and no source is named, it compares with what the last upgrade left.'
+  static override flags = {
+    checks: switchFlag("Run the layers' db/checks too"),
+    ...dbFlag,
+    ...sourceFlags,
+    ...ignoreFlag,
+    ...scratchFlags,
+  }
 
   async run(): Promise<Outcome> {
     const { flags, dialog } = this
-    const request = { database: databaseOf(this, flags.db), ignore: ignoreOf(this, flags), dialog }
+    const checks = flags.checks ? { parameters: parseParameters(flags.param ?? []) } : undefined
+    const request = { database: databaseOf(this, flags.db), ignore: ignoreOf(this, flags), checks, dialog }
     const check = (source?: Source) =>
       checkDatabase({ ...request, source, rehearse: (version) => rehearserOf(this, flags).schemaOf(version) })
     const catalog = namesSource(flags) ? undefined : (await this.projectIfAny()?.head())?.catalog
@@ -30,9 +38,21 @@ export default class DbCheck extends RadixCommand<typeof DbCheck> {
       namesSource(flags) || (catalog && (await newestTrunkRelease(catalog)))
         ? await usingSource(this, flags, check)
         : await check()
-    const { differences, notCompared, against } = result
+    const { differences, notCompared, siteOwn, against } = result
+    const failures = result.checks?.filter(({ passed }) => !passed) ?? []
     const text = [
       ...(differences.length > 0 ? differences.map(describeDifference) : [`No difference from ${against}.`]),
+      ...(result.checks
+        ? [`${result.checks.length - failures.length} of ${count(result.checks.length, 'check')} passed.`]
+        : []),
+      ...failures.flatMap(({ layer, script, line = 1, message = '' }) =>
+        `${script} of ${layer}, line ${line}: ${message}`.split('\n'),
+      ),
+      ...section(
+        "The site's own, and no drift",
+        siteOwn.map(({ object, detail }) => `${object}: ${detail}`),
+        50,
+      ),
       ...section(
         'Not compared',
         notCompared.map(({ object, reason }) => `${object}: ${reason}`),
@@ -45,7 +65,13 @@ export default class DbCheck extends RadixCommand<typeof DbCheck> {
       error:
         differences.length > 0
           ? difference('drift', `The schema has ${count(differences.length, 'difference')} from ${against}.`, hint)
-          : undefined,
+          : failures.length > 0
+            ? difference(
+                'check-failed',
+                `${count(failures.length, 'check')} failed.`,
+                'Mend the rows that are listed, or ask the vendor.',
+              )
+            : undefined,
     }
   }
 }

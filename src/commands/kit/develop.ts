@@ -1,7 +1,8 @@
 import { Args } from '@oclif/core'
+import { conflictEntry, describeClash } from '../../checks/object-conflicts.js'
 import { RadixCommand, type Outcome } from '../../cli/command.js'
-import { listFlag, scratchFlags, switchFlag, textFlag } from '../../cli/flags.js'
-import { rehearserOf } from '../../cli/rehearsal-options.js'
+import { listFlag, rehearsalFlags, switchFlag, textFlag } from '../../cli/flags.js'
+import { rehearserOf, rehearserUnlessSkipped } from '../../cli/rehearsal-options.js'
 import { section } from '../../cli/table.js'
 import { difference } from '../../model/errors.js'
 import { checkDevelop, develop } from '../../site/develop.js'
@@ -13,8 +14,8 @@ export default class KitDevelop extends RadixCommand<typeof KitDevelop> {
   static override flags = {
     layer: listFlag('Only this layer (default: all)', 'URI'),
     branch: textFlag('The branch (default: the current one)', 'NAME'),
-    check: switchFlag('Only report conflicts and broken units, and rehearse your scripts over the kit'),
-    ...scratchFlags,
+    check: switchFlag('Only report conflicts and broken units, and rehearse your scripts over the kit', ['no-verify']),
+    ...rehearsalFlags,
   }
 
   async run(): Promise<Outcome> {
@@ -22,7 +23,9 @@ export default class KitDevelop extends RadixCommand<typeof KitDevelop> {
     const checked = this.flags.check
       ? await checkDevelop(this.project(), request, rehearserOf(this, this.flags))
       : undefined
-    const report = checked?.report ?? (await develop(this.project(), request, this.dialog))
+    const rehearser = rehearserUnlessSkipped(this, this.flags)
+    const { clashes, ...report } =
+      checked?.report ?? (await develop(this.project(), { ...request, rehearser }, this.dialog))
     const { kit, branch, layers, conflicts, brokenUnits } = report
     const isUnchanged = 'commit' in report && report.commit === null
     const text = [
@@ -36,12 +39,18 @@ export default class KitDevelop extends RadixCommand<typeof KitDevelop> {
         'Overrides to look at with "radix layer conflicts"',
         conflicts.map(({ file, kind }) => `${kind}: ${file}`),
       ),
+      ...section('Database objects to look at with "radix layer conflicts"', (clashes ?? []).flatMap(describeClash)),
       ...section('Units that no longer fit', brokenUnits),
     ]
     const broken =
       checked && brokenUnits.length > 0
         ? difference('check-failed', `Kit ${kit} breaks units of yours.`, 'Change what they depend on.')
         : undefined
-    return { data: report, text, error: checked?.failure ?? broken }
+    const data = {
+      ...report,
+      conflicts: [...conflicts, ...(clashes ?? []).map(conflictEntry)],
+      rehearsed: clashes !== null,
+    }
+    return { data, text, error: checked?.failure ?? broken }
   }
 }

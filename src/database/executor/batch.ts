@@ -107,6 +107,12 @@ export class Batch {
   }
 
   add(statement: Statement, lead = ''): this {
+    const probes = this.run.observer?.probe?.beside?.(statement)
+    return probes ? this.own(probes[0]).addAlone(statement, lead).own(probes[1]) : this.addAlone(statement, lead)
+  }
+
+  /** For a statement that no transaction may hold, which any other beside it would make. */
+  addAlone(statement: Statement, lead = ''): this {
     const filled = substitute(statement, this.values)
     // A comment is no reason to fail on a database whose encoding lacks one of its characters.
     const sql = this.run.session.storable(filled) === filled ? filled : withPlainComments(filled)

@@ -74,7 +74,7 @@ function group(steps: Step[]): { leading: Arrival[]; scripts: { step: ScriptStep
   return groups
 }
 
-function channelOf({ session, file }: Job): Channel {
+function channelOf({ session, file }: Pick<Job, 'session' | 'file'>): Channel {
   if (!file) return { isLive: true, send: (sql, rows) => session.send(sql, rows) }
   return {
     isLive: false,
@@ -139,12 +139,10 @@ async function attend(
   throw failure
 }
 
-/** Takes the database through a plan, or stops at a known point and throws. */
-export async function execute(job: Job): Promise<AppliedScript[]> {
-  const { session, ledger, plan, history, supervisor, observer, file } = job
-  const { points, restarts } = await resumePoints(ledger, plan, history)
+export function newRun(job: Omit<Job, 'plan'>): Run {
+  const { session, ledger, history, supervisor, observer } = job
   const { values, secrets, taken = new Map() } = job.parameters
-  const run: Run = {
+  return {
     session,
     supervisor,
     history,
@@ -156,11 +154,18 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     redact: redactor([...session.link.secrets, ...secrets]),
     takesSecret: ({ script }) => script.parameters?.some((name) => secrets.includes(values.get(name) ?? '')) === true,
     log: job.log ?? ignore,
-    progress: points,
-    restarts,
+    progress: new Map(),
+    restarts: new Map(),
     defaults: new Map(),
     home: job.home,
   }
+}
+
+/** Takes the database through a plan, or stops at a known point and throws. */
+export async function execute(job: Job): Promise<AppliedScript[]> {
+  const { session, ledger, plan, history, supervisor, observer, file } = job
+  const { points, restarts } = await resumePoints(ledger, plan, history)
+  const run = { ...newRun(job), progress: points, restarts }
   if (!file && !session.link.another) await loadDefaults(run)
   const { leading, scripts } = group(plan.steps)
   const targets = new Map(plan.steps.flatMap((step) => (step.kind === 'arrival' ? [[step.layer, step.to]] : [])))

@@ -1,5 +1,6 @@
 import type { History } from '../../scripts/history.js'
 import type { ScriptStep } from '../../scripts/planner/plan.js'
+import type { Statement } from '../../scripts/splitter.js'
 import type { LastRow } from '../connection/query.js'
 import type { Session } from '../connection/session.js'
 import type { Supervisor } from '../connection/supervisor.js'
@@ -18,8 +19,14 @@ export interface Channel {
 
 /** Lets a rehearsal measure each script. */
 export interface Observer {
-  /** A statement that runs at the end of each of the script's transactions, and a way to claim its notices. */
-  probe?: { sql: string; takesNotice(message: string): boolean }
+  probe?: {
+    /** Runs at the end of each of the script's transactions. */
+    sql?: string
+    /** Run before and after a statement, in its transaction. */
+    beside?: (statement: Statement) => [before: string, after: string] | undefined
+    /** Claims their notices. */
+    takesNotice(message: string): boolean
+  }
   around(step: ScriptStep, work: () => Promise<void>): Promise<void>
 }
 

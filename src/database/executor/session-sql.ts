@@ -71,7 +71,7 @@ export function resetSql(run: Run): string[] {
 
 /** Deferred checks run while the script's own role and settings are still in force. */
 export function closingSql(run: Run): string[] {
-  return ['set constraints all immediate', ...(run.observer?.probe ? [run.observer.probe.sql] : [])]
+  return ['set constraints all immediate', ...(run.observer?.probe?.sql ? [run.observer.probe.sql] : [])]
 }
 
 /** A script may have called pg_advisory_unlock_all(). Taking the lock again is free if it is still held. */

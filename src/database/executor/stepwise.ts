@@ -160,7 +160,7 @@ export class StepwiseScript {
     await this.note(started, [...this.guard({ on: kind === 'repeatable' }), ...unhurried])
     if (kind === 'create-index') await this.run.channel.write?.(`${leftoverIndexesSql({ relation, index })} \\gexec\n`)
     try {
-      await this.batch.add(statement).send()
+      await this.batch.addAlone(statement).send()
     } catch (error) {
       if (!(error instanceof ScriptFault)) throw error
       const hasStarted = typeof error.reason !== 'string'
@@ -195,7 +195,7 @@ export class StepwiseScript {
     const mend = async (text: string) => {
       this.run.log(`recovery: ${text}`)
       await this.batch.own(...this.guard({ on: false })).send()
-      await this.batch.add({ ...statement, text, variables: [] }).send()
+      await this.batch.addAlone({ ...statement, text, variables: [] }).send()
       await this.batch.own(...this.guard({ on: true })).send()
     }
     return { session: this.run.session, mend }

@@ -1,7 +1,7 @@
 import { countLines } from '../../machine/text.js'
 import { withoutProse } from '../parser.js'
 import type { Statement } from '../splitter.js'
-import { loadBodyReader, type Body, type BodyReader } from './bodies.js'
+import { loadBodyReader, type Body, type BodyReader } from '../bodies.js'
 import { lackingIn, type Kind, type Lacking } from './catalog.js'
 import { loadGrammar, type Grammar } from './grammar.js'
 import { namesGivenIn, placesOf, usesIn, type Use } from './uses.js'

@@ -1,5 +1,5 @@
 import type { Node } from 'libpg-query'
-import { stringsIn, walk } from '../parser.js'
+import { stringsIn, walk } from './parser.js'
 
 /** The SQL inside a routine or a DO block, which is a string to the grammar. */
 export interface Body {

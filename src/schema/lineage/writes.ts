@@ -1,0 +1,162 @@
+import type { Session } from '../../database/connection/session.js'
+import { must } from '../../model/errors.js'
+import { FIRST_OID, idSql, IS_USERS_SCHEMA, RELATION_KIND, ROUTINE_KIND } from '../catalog/sql.js'
+
+/**
+ * A snapshot after each script would take longer than the scripts. So only those rows of the system catalogs are read
+ * that were written since the last look, which each row's transaction id tells.
+ */
+
+/** One row of a system catalog. An object can have several, each with its `facet`. */
+export interface Write {
+  id: string
+  facet: string
+  xmin: string
+  /** Null in an object's lesser rows, and for the rare kinds, which only a snapshot names. */
+  key: string | null
+  of: string | null
+  /** Tells a change from the server's own bookkeeping. */
+  print: string | null
+  /** The part of it that an upper layer can replace; or, of a key or an index, what it is. */
+  text: string | null
+  /** What clients rely on: a column's type, a routine's result, an enum's values, a partition's bound. */
+  shape: string | null
+  /** Of a column: `not null`, `filled` by a default, both, or `dropped`. */
+  state: string | null
+}
+
+export interface Writes {
+  rows: Write[]
+  /** The OIDs of all that exists. */
+  live: Set<string>
+  /** For the next look. */
+  mark: string
+}
+
+const RARE =
+  `statistic_ext operator opclass opfamily cast transform language am collation conversion ts_config ts_dict ts_parser ts_template
+  event_trigger publication foreign_data_wrapper foreign_server default_acl`.split(/\s+/)
+const COMMON = ['class', 'proc', 'type', 'constraint', 'trigger', 'rewrite', 'policy', 'namespace', 'extension']
+
+const within = (namespace: string) =>
+  `join pg_namespace n on n.oid = ${namespace} and ${IS_USERS_SCHEMA} and n.nspname <> 'radix'`
+const onRelation = (oid: string) => `join pg_class c on c.oid = ${oid} ${within('c.relnamespace')}`
+const part = (kind: string, name: string) => `concat('${kind} ', n.nspname, '.', c.relname, '.', ${name})`
+const OF_RELATION = idSql('pg_class', 'c.oid')
+const unlessMember = (catalog: string, oid: string) =>
+  `not exists (select from pg_depend where classid = '${catalog}'::regclass and objid = ${oid} and deptype = 'e' offset 0)`
+
+type Columns = Partial<Record<Exclude<keyof Write, 'id' | 'xmin'>, string>>
+
+function query(since: string | undefined): string {
+  /** `x` is the catalog's row. */
+  const select = (id: string, columns: Columns, from: string, where: string) => {
+    const { facet = "''", key, of, print, text, shape, state } = columns
+    const rest = Object.entries({ facet, key, of, print, text, shape, state })
+    const isNew = since === undefined ? '' : ` and age(x.xmin) <= age('${since}'::xid)`
+    return `select ${id} as id, x.xmin::text, ${rest.map(([name, sql = 'null']) => `(${sql})::text as "${name}"`).join(', ')} from ${from} where ${where}${isNew}`
+  }
+  const own = (catalog: string, columns: Columns, joins = '', where = 'true') =>
+    select(idSql(catalog, 'x.oid'), columns, `${catalog} x ${joins}`, `x.oid >= ${FIRST_OID} and ${where}`)
+  const relation = {
+    key: `concat(${RELATION_KIND.replace('c.', 'x.')}, ' ', n.nspname, '.', relname)`,
+    of: `select ${idSql('pg_class', 'indrelid')} from pg_index where indexrelid = x.oid`,
+    print:
+      'row(relacl, reloptions, relrowsecurity, relforcerowsecurity, relpersistence, relreplident, relowner, relispartition, reltablespace)',
+    text: "case when relkind in ('i', 'I') then pg_get_indexdef(x.oid) end",
+    shape: 'pg_get_expr(relpartbound, x.oid)',
+  }
+  const column = {
+    key: part('column', 'attname'),
+    of: OF_RELATION,
+    print:
+      'row(atttypid, atttypmod, attnotnull, attacl, attstorage, attstattarget, attidentity, attcollation, substring(attoptions::text from \'n_distinct[^,}]*\'), attcompression)',
+    text: "coalesce((select 'DEFAULT ' || pg_get_expr(adbin, adrelid) from pg_attrdef where adrelid = attrelid and adnum = attnum), 'no default')",
+    shape: 'format_type(atttypid, atttypmod)',
+    state: `case when attisdropped then 'dropped' else concat_ws(', ', case when attnotnull then 'not null' end,
+      case when atthasdef or attidentity <> '' then 'filled' end) end`,
+  }
+  const routine = {
+    key: `concat(${ROUTINE_KIND.replace('p.', 'x.')}, ' ', n.nspname, '.', proname, '(', oidvectortypes(proargtypes), ')')`,
+    print: 'row(proacl, proowner)',
+    text: "case when prokind <> 'a' then pg_get_functiondef(x.oid) end",
+    shape: 'pg_get_function_result(x.oid)',
+  }
+  const constraint = {
+    key: `concat('constraint ', n.nspname, '.', (select relname from pg_class where oid = conrelid), (select typname from pg_type where oid = contypid), '.', conname)`,
+    of: `case conrelid when 0 then ${idSql('pg_type', 'contypid')} else ${idSql('pg_class', 'conrelid')} end`,
+    print: 'row(convalidated, condeferrable, condeferred, conbin)',
+    text: 'pg_get_constraintdef(x.oid)',
+  }
+  const trigger = {
+    key: part('trigger', 'tgname'),
+    of: OF_RELATION,
+    print: 'tgenabled',
+    text: 'pg_get_triggerdef(x.oid)',
+  }
+  const rule = {
+    facet: "case rulename when '_RETURN' then 'query' else '' end",
+    key: `case when rulename <> '_RETURN' then ${part('rule', 'rulename')} end`,
+    of: `case when rulename <> '_RETURN' then ${OF_RELATION} end`,
+    text: "case rulename when '_RETURN' then pg_get_viewdef(c.oid) else pg_get_ruledef(x.oid) end",
+  }
+  const policy = {
+    key: part('policy', 'polname'),
+    of: OF_RELATION,
+    text: "concat_ws(' ', 'USING ' || pg_get_expr(polqual, polrelid), 'WITH CHECK ' || pg_get_expr(polwithcheck, polrelid))",
+  }
+  const labels =
+    "select string_agg(quote_literal(enumlabel), ', ' order by enumsortorder) from pg_enum where enumtypid = x.enumtypid"
+  return [
+    own('pg_namespace', { key: "'schema ' || nspname" }, '', "nspname !~ '^pg_' and nspname <> 'radix'"),
+    own('pg_extension', { key: "'extension ' || extname" }),
+    own('pg_class', relation, within('relnamespace'), unlessMember('pg_class', 'x.oid')),
+    own(
+      'pg_type',
+      { key: "concat('type ', n.nspname, '.', typname)" },
+      within('typnamespace'),
+      `typtype in ('e', 'd', 'r', 'b') and typelem = 0 and ${unlessMember('pg_type', 'x.oid')}`,
+    ),
+    own('pg_proc', routine, within('pronamespace'), unlessMember('pg_proc', 'x.oid')),
+    select(
+      idSql('pg_class', 'attrelid', 'attnum'),
+      column,
+      `pg_attribute x ${onRelation('attrelid')}`,
+      `attrelid >= ${FIRST_OID} and attnum > 0 and c.relkind not in ('i', 'I', 'S')`,
+    ),
+    own('pg_constraint', constraint, within('connamespace'), "contype not in ('n', 't') and conparentid = 0"),
+    own('pg_trigger', trigger, onRelation('tgrelid'), 'not tgisinternal and tgparentid = 0'),
+    own('pg_policy', policy, onRelation('polrelid')),
+    select(
+      `case rulename when '_RETURN' then ${OF_RELATION} else ${idSql('pg_rewrite', 'x.oid')} end`,
+      rule,
+      `pg_rewrite x ${onRelation('ev_class')}`,
+      `x.oid >= ${FIRST_OID}`,
+    ),
+    select(
+      "concat(x.tableoid, ':', x.oid, ':0')",
+      {},
+      `(${RARE.map((name) => `select tableoid, oid, xmin from pg_${name}`).join(' union all ')}) x`,
+      `x.oid >= ${FIRST_OID}`,
+    ),
+    select(idSql('pg_type', 'enumtypid'), { facet: "'value ' || x.oid", shape: labels }, 'pg_enum x', 'true'),
+    select(idSql('pg_class', 'seqrelid'), { facet: "'sequence'" }, 'pg_sequence x', 'true'),
+    select(
+      "concat(classoid, ':', objoid, ':', objsubid)",
+      { facet: "'comment'", print: 'md5(description)' },
+      'pg_description x',
+      `objoid >= ${FIRST_OID}`,
+    ),
+  ].join(';\n')
+}
+
+const LIVE = `select (pg_snapshot_xmax(pg_current_snapshot())::text::bigint % 4294967296)::text as mark, string_agg(oid::text, ' ') as live
+  from (${[...COMMON, ...RARE].map((name) => `select oid from pg_${name}`).join(' union all ')}) o where oid >= ${FIRST_OID}`
+
+/** Without `since`, every row. */
+export async function readWrites(session: Session, since?: string): Promise<Writes> {
+  const sql = ['begin read only', "set local search_path = ''", 'set local jit = off', LIVE, query(since), 'commit']
+  const [head, ...results] = await session.results(sql.join(';\n'))
+  const { mark, live } = must(head?.[0], 'live objects') as { mark: string; live: string | null }
+  return { rows: results.flat() as Write[], live: new Set(live?.split(' ')), mark }
+}

@@ -1,0 +1,94 @@
+import type { Database } from '../database/connection/address.js'
+import { withSession } from '../database/connection/connect.js'
+import { supervised } from '../database/connection/supervisor.js'
+import { runChecks, type CheckOutcome } from '../database/executor/checks-on-demand.js'
+import { resolveParameters } from '../database/executor/parameters.js'
+import { readLedger } from '../database/ledger/ledger.js'
+import { findProductSchema, schemaToAdopt } from '../database/product-schema.js'
+import type { Dialog } from '../model/dialog.js'
+import { failed, must, usage } from '../model/errors.js'
+import type { Snapshot } from '../model/snapshot.js'
+import type { Comparison } from '../schema/compare.js'
+import type { SiteOwn } from '../schema/site-choices.js'
+import { readExpectedSchema } from '../schema/snapshot.js'
+import { planFrom, type Version } from '../scripts/version.js'
+import { versionFor } from './admission.js'
+import { compareWithExpected, snapshotDigest } from './drift.js'
+import { requireInstallation } from './log-export.js'
+import type { Source } from './source.js'
+
+export interface CheckRequest {
+  database: Database
+  /** Without one, the database is compared with what its last upgrade left. */
+  source?: Source
+  /** Gives the schema of a version that was never rehearsed. */
+  rehearse?: (version: Version) => Promise<Snapshot>
+  /** Runs the source's checks too, with these values of parameters. */
+  checks?: { parameters: Record<string, string> }
+  ignore: readonly string[]
+  dialog: Dialog
+}
+
+export function checkDatabase({
+  database,
+  source,
+  rehearse,
+  checks,
+  ignore,
+  dialog,
+}: CheckRequest): Promise<Comparison & { against: string; siteOwn: SiteOwn[]; checks?: CheckOutcome[] }> {
+  return withSession(database, { readOnly: true }, async (session) => {
+    const ledger = await readLedger(session)
+    const stored = ledger.installation && (await readExpectedSchema(session))
+    let expected = stored?.snapshot
+    let rehearsalOf: Version | undefined
+    const version = source && (await versionFor(source, ledger))
+    if (checks && !version)
+      throw usage(
+        'missing-input',
+        'The checks are scripts, which a ledger does not hold.',
+        'Name the version that the database is at, such as --package ZIP.',
+      )
+    if (source && version) {
+      const vendors = (await source.schema(version)) ?? (await must(rehearse, 'rehearsal')(version))
+      // The ledger's copy of the same snapshot is in this server's own words, which leaves nothing out.
+      if (stored?.digest !== snapshotDigest(vendors)) [expected, rehearsalOf] = [vendors, version]
+      const behind = version.layers.filter(
+        ({ uri, release }) =>
+          ledger.installation && source.kind !== 'working' && ledger.layers.get(uri)?.release !== release,
+      )
+      for (const { uri, release } of behind)
+        dialog.warn(
+          `${uri} is at ${ledger.layers.get(uri)?.release ?? 'no release'} in this database, and is compared with ${release}.`,
+        )
+    } else requireInstallation(ledger, session)
+    if (!expected)
+      throw failed(
+        'no-expected-schema',
+        `The ledger of ${database.name} has no expected schema: its last run went back with --to, was never rehearsed, or was a file for psql with other values than the rehearsal's.`,
+        'Name the version that it is at to compare with, such as --package ZIP of that release.',
+      )
+    const snapshot = expected
+    const layers = source?.layers
+    const home = ledger.installation
+      ? await findProductSchema(session, ledger, { database, layers, onlyReads: true })
+      : await schemaToAdopt(session, ledger, { database, layers: layers ?? [] })
+    const context = { session, ledger, home, ignore: [...ignore, ...(database.ignore ?? [])] }
+    return supervised(session, { dialog, signal: new AbortController().signal }, async (supervisor) => {
+      const comparison = await compareWithExpected({ ...context, supervisor }, snapshot, rehearsalOf)
+      const result = { against: source?.label ?? 'what its last upgrade left', ...comparison }
+      if (!checks || !version) return result
+      const plan = { steps: [], checks: planFrom([], version).checks }
+      const parameters = resolveParameters(version.layers, plan, {
+        given: checks.parameters,
+        settings: database.parameters,
+        ledger,
+        home,
+      })
+      return {
+        ...result,
+        checks: await runChecks({ ...context, supervisor, history: version.history, parameters }, plan.checks),
+      }
+    })
+  })
+}
