@@ -66,17 +66,20 @@ function seenIn({ history, packages }: Draft, study: DraftStudy | undefined) {
       (own) => own.layer === layer && own.from === NOTHING && own.to === release && own.kind === 'release',
     )
   const seen = new Map<string, Pick<LintContext, 'evidence'> & { checksum: string; remarks: Remark[] }>()
+  const said = new Set<string>()
   for (const { version, study: own } of study?.products ?? []) {
     const rules = [designRemarks(own), foreignUses(version, own)]
-    for (const evidence of own.evidence.filter(({ run }) => study?.interest.inStatements(run))) {
-      const [file, { checksum }] = [fileOf(evidence.run), evidence.run]
-      const earlier = seen.get(file)?.checksum === checksum ? (seen.get(file)?.remarks ?? []) : []
-      const remarks = [...earlier, ...(isBeginning(evidence.run) ? [] : rules.flatMap((rule) => rule(evidence)))]
-      seen.set(file, {
+    // A remark goes to the last script that it is true of.
+    for (const evidence of own.evidence.filter(({ run }) => study?.interest.inStatements(run)).reverse()) {
+      const known = remember(seen, fileOf(evidence.run), () => ({
         evidence,
-        checksum,
-        remarks: [...new Map(remarks.map((remark) => [remark.message, remark])).values()],
-      })
+        checksum: evidence.run.checksum,
+        remarks: [],
+      }))
+      for (const remark of isBeginning(evidence.run) ? [] : rules.flatMap((rule) => rule(evidence))) {
+        if (!said.has(remark.message)) known.remarks.push(remark)
+        said.add(remark.message)
+      }
     }
   }
   return seen

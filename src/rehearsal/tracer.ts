@@ -33,7 +33,7 @@ export interface ScriptEvidence extends Evidence {
   restart: string[]
   /** It may do more on a database that has rows. */
   dependsOnRows: boolean
-  /** Keys. What it has renamed is `gone`. */
+  /** Keys. `changed` is in its definition, or in who may use it. What it has renamed is `gone`. */
   made: string[]
   changed: string[]
   gone: string[]
@@ -104,7 +104,13 @@ export class Tracer implements Observer {
       restart: restartReasons(changes, { lineage, isInUse, isAtomic: step.script.stepwise === undefined }),
       dependsOnRows: [...statements.values()].some(({ dependsOnRows }) => dependsOnRows),
       made: keys(({ before, after, renamedFrom }) => !before && after && !renamedFrom),
-      changed: keys(({ before, after, isChanged }) => before && after && isChanged),
+      changed: keys(
+        ({ before, after, isChanged }) =>
+          before &&
+          after &&
+          isChanged &&
+          (isColumn(after.key) || before.text !== after.text || before.state !== after.state),
+      ),
       gone: keys(({ after }) => !after),
     })
   }

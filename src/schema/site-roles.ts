@@ -4,6 +4,7 @@ import {
   creatorOf,
   grantsText,
   INSTALLER,
+  isDefaultPrivileges,
   merged,
   OWNER,
   parseGrants,
@@ -90,5 +91,6 @@ export function withSiteRoles(expected: Snapshot, actual: Snapshot, site: SiteRo
     if (to !== undefined) rest.to = rolesText(rolesIn(to).map(local))
     return [key, owner === undefined || local(owner) === INSTALLER ? rest : { ...rest, owner: local(owner) }]
   })
-  return { ...expected, objects: Object.fromEntries(objects) }
+  const saysSomething = ([key, { grants }]: [string, Attributes]) => grants !== undefined || !isDefaultPrivileges(key)
+  return { ...expected, objects: Object.fromEntries(objects.filter(saysSomething)) }
 }

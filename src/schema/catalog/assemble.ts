@@ -64,6 +64,7 @@ export function assemble(
     const owner = row._owner ?? row._holder ?? row._for ?? ''
     const grants = row._acl && grantsText(readAcl(row._acl, { key, owner, installer, major }))
     if (grants) attributes.grants = grants
+    else if (row._for !== undefined) objects.delete(key)
   }
   return assembly
 }

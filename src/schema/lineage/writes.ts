@@ -21,7 +21,7 @@ export interface Write {
   text: string | null
   /** What clients rely on: a column's type, a routine's result, an enum's values, a partition's bound. */
   shape: string | null
-  /** Of a column: `not null`, `filled` by a default, both, or `dropped`. */
+  /** Of a column: `not null`, `filled` by a default, both, or `dropped`. Of a table or a schema: how open it is. */
   state: string | null
 }
 
@@ -42,6 +42,7 @@ const within = (namespace: string) =>
   `join pg_namespace n on n.oid = ${namespace} and ${IS_USERS_SCHEMA} and n.nspname <> 'radix'`
 const onRelation = (oid: string) => `join pg_class c on c.oid = ${oid} ${within('c.relnamespace')}`
 const part = (kind: string, name: string) => `concat('${kind} ', n.nspname, '.', c.relname, '.', ${name})`
+const toEveryone = (acl: string) => `substring(${acl}::text from '[{,]=[^/]*')`
 const OF_RELATION = idSql('pg_class', 'c.oid')
 const unlessMember = (catalog: string, oid: string) =>
   `not exists (select from pg_depend where classid = '${catalog}'::regclass and objid = ${oid} and deptype = 'e' offset 0)`
@@ -58,6 +59,7 @@ function query(since: string | undefined): string {
   }
   const own = (catalog: string, columns: Columns, joins = '', where = 'true') =>
     select(idSql(catalog, 'x.oid'), columns, `${catalog} x ${joins}`, `x.oid >= ${FIRST_OID} and ${where}`)
+  const schema = { key: "'schema ' || nspname", state: `concat(${toEveryone('nspacl')})` }
   const relation = {
     key: `concat(${RELATION_KIND.replace('c.', 'x.')}, ' ', n.nspname, '.', relname)`,
     of: `select ${idSql('pg_class', 'indrelid')} from pg_index where indexrelid = x.oid`,
@@ -65,12 +67,13 @@ function query(since: string | undefined): string {
       'row(relacl, reloptions, relrowsecurity, relforcerowsecurity, relpersistence, relreplident, relowner, relispartition, reltablespace)',
     text: "case when relkind in ('i', 'I') then pg_get_indexdef(x.oid) end",
     shape: 'pg_get_expr(relpartbound, x.oid)',
+    state: `concat(relrowsecurity, ${toEveryone('relacl')})`,
   }
   const column = {
     key: part('column', 'attname'),
     of: OF_RELATION,
     print:
-      'row(atttypid, atttypmod, attnotnull, attacl, attstorage, attstattarget, attidentity, attcollation, substring(attoptions::text from \'n_distinct[^,}]*\'), attcompression)',
+      "row(atttypid, atttypmod, attnotnull, attacl, attstorage, attstattarget, attidentity, attcollation, substring(attoptions::text from 'n_distinct[^,}]*'), attcompression)",
     text: "coalesce((select 'DEFAULT ' || pg_get_expr(adbin, adrelid) from pg_attrdef where adrelid = attrelid and adnum = attnum), 'no default')",
     shape: 'format_type(atttypid, atttypmod)',
     state: `case when attisdropped then 'dropped' else concat_ws(', ', case when attnotnull then 'not null' end,
@@ -108,7 +111,12 @@ function query(since: string | undefined): string {
   const labels =
     "select string_agg(quote_literal(enumlabel), ', ' order by enumsortorder) from pg_enum where enumtypid = x.enumtypid"
   return [
-    own('pg_namespace', { key: "'schema ' || nspname" }, '', "nspname !~ '^pg_' and nspname <> 'radix'"),
+    select(
+      idSql('pg_namespace', 'x.oid'),
+      schema,
+      'pg_namespace x',
+      "nspname !~ '^pg_' and nspname not in ('information_schema', 'radix')",
+    ),
     own('pg_extension', { key: "'extension ' || extname" }),
     own('pg_class', relation, within('relnamespace'), unlessMember('pg_class', 'x.oid')),
     own(
@@ -150,13 +158,13 @@ function query(since: string | undefined): string {
   ].join(';\n')
 }
 
-const LIVE = `select (pg_snapshot_xmax(pg_current_snapshot())::text::bigint % 4294967296)::text as mark, string_agg(oid::text, ' ') as live
+const LIVE = `select (pg_snapshot_xmax(pg_current_snapshot())::text::bigint % 4294967296)::text as mark, concat_ws(' ', string_agg(oid::text, ' '), to_regnamespace('public')::oid) as live
   from (${[...COMMON, ...RARE].map((name) => `select oid from pg_${name}`).join(' union all ')}) o where oid >= ${FIRST_OID}`
 
 /** Without `since`, every row. */
 export async function readWrites(session: Session, since?: string): Promise<Writes> {
   const sql = ['begin read only', "set local search_path = ''", 'set local jit = off', LIVE, query(since), 'commit']
   const [head, ...results] = await session.results(sql.join(';\n'))
-  const { mark, live } = must(head?.[0], 'live objects') as { mark: string; live: string | null }
-  return { rows: results.flat() as Write[], live: new Set(live?.split(' ')), mark }
+  const { mark, live } = must(head?.[0], 'live objects') as { mark: string; live: string }
+  return { rows: results.flat() as Write[], live: new Set(live.split(' ')), mark }
 }
