@@ -1,4 +1,4 @@
-import { count } from '../model/wording.js'
+import { clip, count } from '../model/wording.js'
 import type { ChangedLines } from '../reports/changed-lines.js'
 import type { Comparison } from '../reports/comparison.js'
 import { changeLines } from './render.js'
@@ -21,7 +21,7 @@ export function describeDiff(diff: Comparison): string[] {
       ? `added    ${object}`
       : after === null
         ? `removed  ${object}`
-        : `changed  ${object} (${before} → ${after})`,
+        : `changed  ${object} (${clip(before, 100)} → ${clip(after, 100)})`,
   )
   return [
     `From ${diff.from} to ${diff.to}: ${diff.restart ? 'needs a restart' : 'hot'}.`,
@@ -37,7 +37,16 @@ export function describeDiff(diff: Comparison): string[] {
       50,
     ),
     ...section('Schema', schema, 100),
-    ...section('Changed lines', hunkLines(diff.fileChanges.map(({ path, ...change }) => [path, change])), MOST_IN_ALL),
+    ...section(
+      'Changes in definitions',
+      hunkLines(diff.definitionChanges.map(({ object, ...change }) => [object, change])),
+      MOST_IN_ALL,
+    ),
+    ...section(
+      'Changes in files',
+      hunkLines(diff.fileChanges.map(({ path, ...change }) => [path, change])),
+      MOST_IN_ALL,
+    ),
     ...section(
       'Breaks dependent layers and clients',
       diff.breaking.map(({ object, change, detail }) => `${object} is ${change}: ${detail}`),

@@ -28,6 +28,8 @@ export interface Side extends Version {
   /** The form of each unit, and what it depends on where that is known. */
   units: Map<string, { form: string; dependsOn: string[] }>
   schema: () => Promise<Snapshot | undefined>
+  /** For a schema that was recorded without its definitions in full. */
+  rehearse?: () => Promise<Snapshot | undefined>
   close?: () => void
 }
 
@@ -91,6 +93,11 @@ function unitChanges(a: Side, b: Side, changedFiles: string[]) {
   }
 }
 
+/** A database that has the product stays in its schema, whichever a later version names. */
+export function atHomeOf(later: Snapshot, earlier: Snapshot): Snapshot {
+  return relocated(earlier, later, { schema: PUBLIC, ...later.placement, path: [] })
+}
+
 export async function diffSides(a: Side, b: Side) {
   const notes: string[] = []
   const files =
@@ -107,9 +114,7 @@ export async function diffSides(a: Side, b: Side) {
   const steps = scriptSteps(route ?? { steps: [] })
 
   const [earlier, after] = [await a.schema(), await b.schema()]
-  // A database that has the product stays in its schema, whichever a later version names.
-  const home = { schema: PUBLIC, ...after?.placement, path: [] }
-  const before = earlier && after ? relocated(earlier, after, home) : earlier
+  const before = earlier && after ? atHomeOf(after, earlier) : earlier
   if (earlier && after && JSON.stringify(earlier.readings) !== JSON.stringify(after.readings))
     notes.push(
       'The two sides were rehearsed under different time zones or date styles, so times and dates in them may differ.',
@@ -160,6 +165,7 @@ export async function diffSides(a: Side, b: Side) {
     restart: route ? restartReasons.length > 0 : breaking.some(({ change }) => change !== 'removed'),
     restartReasons,
     notes,
+    snapshots: earlier && after && { earlier, after },
     unjudged: ofFiles.notes,
   }
 }

@@ -20,12 +20,13 @@ import type { Project } from '../project/project.js'
 import { ancestry, listReleases, readRelease } from '../project/records.js'
 import { settingsSchema } from '../machine/settings.js'
 import { readReleaseNotes } from '../releases/notes/store.js'
+import { describedSchema } from '../rehearsal/described.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { withVersionFiles } from '../site/export-files.js'
 import { receivedNotes } from '../site/received-kits.js'
 import { openSource, withSource, type SourceChoice } from '../site/open-source.js'
 import { locateKit } from '../site/project-sources.js'
-import { productDocs } from './product-docs.js'
+import { productDocs } from './docs/product-docs.js'
 import { SCHEMA_MARK, SCHEMA_NAME } from './unit-schemas/shelf.js'
 
 const OWN_SCHEMAS = {
@@ -72,7 +73,7 @@ export function exportDocs(
 ): Promise<string> {
   return withSource(openSource(choice, project, dialog), (version) =>
     withVersionFiles({ ...choice, mayLack: true }, project, dialog, async (files) => {
-      const schema = (await version.schema(version)) ?? (await rehearser?.schemaOf(version))
+      const schema = await describedSchema(version, rehearser)
       const file = path.resolve(/\.html?$/i.test(out) ? out : path.join(out, 'index.html'))
       writeAtomically(
         file,

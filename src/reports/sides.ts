@@ -81,6 +81,7 @@ async function storedSide(project: Project, choice: SourceChoice, rehearser: Reh
     ...filesOf(files),
     units: unitMap(await readProduct(files)),
     schema: async () => (await source.schema(source)) ?? rehearser?.schemaOf(source),
+    rehearse: async () => rehearser?.schemaOf(source),
   }
 }
 

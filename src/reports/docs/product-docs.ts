@@ -1,12 +1,11 @@
-import { objectName } from '../schema/keys.js'
-import { groupBy } from '../model/collections.js'
-import { NOTE_TYPES, type Notes } from '../model/notes.js'
-import type { Snapshot } from '../model/snapshot.js'
-import { fileName, type Product } from '../project/product.js'
-import { collect } from '../machine/streams.js'
-import { decodeText } from '../machine/text.js'
-import type { Version } from '../scripts/version.js'
-import { html, htmlTable, page, type Html } from './html.js'
+import { NOTE_TYPES, type Notes } from '../../model/notes.js'
+import type { Snapshot } from '../../model/snapshot.js'
+import { fileName, type Product } from '../../project/product.js'
+import { collect } from '../../machine/streams.js'
+import { decodeText } from '../../machine/text.js'
+import type { Version } from '../../scripts/version.js'
+import { html, htmlTable, page, type Html } from '../html.js'
+import { schemaSections } from './schema-reference.js'
 
 const LICENCE = /^(LICEN[CS]E|NOTICE|COPYING)(\.(txt|md))?$/i
 
@@ -33,39 +32,6 @@ async function licenceSection({ layers }: Product): Promise<Html> {
     ),
   )
   return html`${texts.length > 0 ? texts : html`<p class="muted">No layer or unit has a LICENSE file.</p>`}`
-}
-
-function schemaSection(schema: Snapshot | undefined): Html {
-  if (!schema) return html`<p class="muted">This version was not rehearsed, so its schema is not known.</p>`
-  const objects = Object.entries(schema.objects)
-  const parts = groupBy(objects, ([, { of }]) => of)
-  const facts = ({ of, query, bodyChecksum, ...rest }: Record<string, string>) =>
-    rest.definition ??
-    Object.entries(rest)
-      .map(([name, value]) => `${name}: ${value}`)
-      .join('; ')
-  const described = (parts.get(undefined) ?? []).filter(([key]) => key !== 'schema public')
-  return html`${described.map(([key, attributes]) => {
-    const own = parts.get(key) ?? []
-    const columns = own
-      .filter(([name]) => name.startsWith('column '))
-      .map(([name, { type, notNull, default: value, identity }]) => [
-        html`<code>${objectName(name).slice(objectName(key).length + 1)}</code>`,
-        type,
-        notNull && 'not null',
-        value ?? (identity && `identity ${identity}`),
-      ])
-    const others = own
-      .filter(([name]) => !name.startsWith('column '))
-      .map(([name, part]) => html`<li>${name}: <code>${facts(part)}</code></li>`)
-    return html`<h3>${key}</h3>
-      ${facts(attributes) && html`<p class="muted">${facts(attributes)}</p>`}${columns.length > 0 && htmlTable(['Column', 'Type', 'Nulls', 'Default'], columns)}${
-        others.length > 0 &&
-        html`<ul>
-          ${others}
-        </ul>`
-      }${attributes.query && html`<pre>${attributes.query}</pre>`}`
-  })}`
 }
 
 export async function productDocs(content: {
@@ -108,7 +74,7 @@ export async function productDocs(content: {
       ),
     ],
     ['Notes', notesSection(notes.filter(({ layer }) => uris.includes(layer)))],
-    ['Schema', schemaSection(schema)],
+    ...(await schemaSections(schema)),
     ['Licences', await licenceSection({ ...product, layers })],
   ]
   const body = html`<nav>${sections.map(([title]) => html`<a href="#${title}">${title}</a>`)}</nav>
