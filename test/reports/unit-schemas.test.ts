@@ -122,7 +122,7 @@ describe('an XSD', () => {
     )
     expect(await judge({ 'o.xsd': before }, { 'o.xsd': before.replace(/xs:|:xs/g, '') })).toEqual([])
     expect(await judge({ 'o.xsd': before }, { 'o.xsd': before.replaceAll('urn:1', 'urn:2') })).toEqual([
-      'order in o.xsd renamed: its namespace was urn:1, and is urn:2',
+      'file o.xsd renamed: its namespace was urn:1, and is urn:2',
     ])
   })
 
@@ -172,6 +172,7 @@ describe('a JSON Schema', () => {
 
   test.each([
     ['a removed: it is gone', one(text), object({})],
+    ['a removed: it is gone', object({ a: text }, 'a'), object({}, 'a')],
     ['a required: it was optional', one(text), { allOf: [one(text), { required: ['a'] }] }],
     ['a[]/b required: it is new, and not optional', one(list(object({}))), one(list(object({ b: text }, 'b')))],
     ['a retyped: number → integer', one({ type: 'number' }), one({ type: 'integer' })],

@@ -105,6 +105,14 @@ export async function judgeUnitSchemas(a: Holding, b: Holding, touched: readonly
   const pairs = entriesAmong(comparable, earlier).flatMap((path): Pair | never[] => {
     const [from = path, to = path] = [earlier.find(path), later.find(path)]
     const walk = earlier.documents.get(from)?.xml ? walks.xml : walks.json
+    const namespaceOn = (shelf: Shelf) => documentAt(shelf, path)?.xml?.attributes.targetNamespace ?? 'none'
+    const [old, now] = [namespaceOn(earlier), namespaceOn(later)]
+    if (old !== now) {
+      // Every name in it is another one then, so there is no more to say.
+      const detail = `its namespace was ${old}, and is ${now}`
+      breaking.set(path, { object: `file ${path}`, change: 'renamed', detail, file: path })
+      return []
+    }
     if (isWhole(earlier, from) && isWhole(later, to))
       return { path, before: contractBefore(from), after: contractAfter(to), walk }
     notes.add(`${path} is not judged: a file that it includes cannot be read.`)

@@ -47,7 +47,7 @@ export function takesValue({ values, limits }: Shape, value: string): boolean {
 }
 
 export function memberNarrowing(name: string, old: Member | undefined, now: Member | undefined): Verdict | undefined {
-  if (!now) {
+  if (!now || (now.isUndeclared && old && !old.isUndeclared)) {
     if (old?.isUndeclared) return undefined
     return name.endsWith(WILDCARD)
       ? { change: 'removed', detail: 'other members are no longer allowed' }

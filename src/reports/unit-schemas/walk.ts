@@ -39,7 +39,7 @@ export class Walk {
           yield {
             step: '',
             files: [now.file],
-            detail: `it refers to ${name}, which radix cannot see`,
+            detail: `it refers to ${name.replace(/(?<=.)#.*/, '')}, which radix cannot see`,
             isStanding: true,
           }
       }
