@@ -7,10 +7,11 @@ import { startServer } from '../test/support/server.js'
 import { databases, LAYER, radix, run } from './harness.js'
 import { deploy, large, packages, scale } from './kits.js'
 import { importing } from './projects.js'
+import { snapshot } from './schemas.js'
 import { start } from './start.js'
 import { copy, fleet, latency, upgrade } from './upgrades.js'
 
-const BENCHMARKS = { upgrade, start, import: importing, packages, deploy, scale, fleet, latency, copy, large }
+const BENCHMARKS = { upgrade, start, import: importing, snapshot, packages, deploy, scale, fleet, latency, copy, large }
 const options = Object.fromEntries(
   ['history', 'against', 'rounds', 'server', 'keep'].map((name) => [name, { type: 'string' }]),
 )

@@ -1,4 +1,5 @@
 import fs from 'node:fs'
+import { classifyRestarts, studyDraft } from '../checks/draft-study.js'
 import { unattended } from '../model/dialog.js'
 import { refused, usage } from '../model/errors.js'
 import { once } from '../machine/streams.js'
@@ -65,6 +66,7 @@ async function branchSide(project: Project, name: string, rehearser: Rehearser |
     })),
     label: `branch ${name}`,
   }
+  if (rehearser) await classifyRestarts(draft, await studyDraft(draft, rehearser))
   return {
     ...draft,
     ...filesOf(product.layers.flatMap((layer) => layer.files)),
