@@ -25,7 +25,7 @@ import { Venues } from './venues.js'
 const LARGEST_CACHED = 32 * 1024 * 1024
 
 /** Goes up whenever the same steps come to leave another state. */
-const CACHE_RULES = 4
+const CACHE_RULES = 5
 
 export interface RehearsalOptions {
   /** Without one, the embedded server is used. */

@@ -39,12 +39,15 @@ export class StatementWatch {
 
   /** INFO reaches the client whatever level of messages the script has set. */
   probes(statement: Statement): [before: string, after: string] | undefined {
+    this.inUse.hasOwnZone ||= /^set (local |session )?time ?zone\b/.test(statement.words.join(' '))
     const isRoom = this.looks.size < MOST_WATCHED || this.looks.has(statement.index)
     if (this.inUse.tables.size === 0 || !isRoom || !mayHarm(statement)) return undefined
     this.looks.set(statement.index, { statement })
-    const probe = (when: string) =>
-      `do ${literal(`begin raise info '${MARK} ${statement.index} ${when} %', (${tableStatesSql({ all: false })}); end`)}`
-    return [probe('before'), probe('after')]
+    // The planner would scan a table of few rows where it looks up one row of a customer's.
+    const isPlanned = ['update', 'delete'].includes(statement.words[0] ?? '')
+    const probe = (when: string, scans: string) =>
+      `do ${literal(`begin raise info '${MARK} ${statement.index} ${when} %', (${tableStatesSql({ all: false })}); ${isPlanned ? `set local enable_seqscan = ${scans};` : ''} end`)}`
+    return [probe('before', 'off'), probe('after', 'default')]
   }
 
   takesNotice(message: string): boolean {

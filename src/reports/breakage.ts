@@ -1,6 +1,7 @@
 import { PUBLIC } from '../model/product-schema.js'
-import type { Difference, Snapshot } from '../model/snapshot.js'
-import { objectName } from '../schema/keys.js'
+import type { Attributes, Difference, Snapshot } from '../model/snapshot.js'
+import { widens } from '../schema/evidence/restart.js'
+import { nameWithoutSignature, objectName } from '../schema/keys.js'
 
 /** Something that a dependent layer or a client may trip over. */
 export interface Breakage {
@@ -41,10 +42,20 @@ export function schemaBreakages(
         ? { object, change: 'retyped', detail: `it is now ${objectName(successor.object)}` }
         : { object, change: 'dropped', detail: 'it is gone' }
     }
-    const retyped = ['type', 'returns'].find((attribute) => old[attribute] !== now?.[attribute])
+    const retyped = ['type', 'returns'].find(
+      (attribute) => old[attribute] !== now?.[attribute] && !widens(old[attribute] ?? '', now?.[attribute] ?? ''),
+    )
     if (retyped) return { object, change: 'retyped', detail: `${old[retyped] ?? 'none'} → ${now?.[retyped] ?? 'none'}` }
     const lost = old.values?.split(', ').filter((value) => !now?.values?.split(', ').includes(value)) ?? []
     if (lost.length > 0) return { object, change: 'dropped', detail: `it no longer has ${lost.join(', ')}` }
+    const isFilled = (column = {} as Attributes) => (column.default ?? column.identity) !== undefined
+    if (now?.notNull && old.notNull && isFilled(old) && !isFilled(now))
+      return { object, change: 'required', detail: 'it is NOT NULL, and no longer has a default' }
+    const name = nameWithoutSignature(object).replace(/^public\./, '')
+    const narrowing = reasons.find(
+      (reason) => / arguments? of | value for /.test(reason) && reason.endsWith(` ${name}`),
+    )
+    if (narrowing) return { object, change: 'narrowed', detail: `a script ${narrowing.replace(/^.*: /, '')}` }
     return now?.notNull && !old.notNull ? { object, change: 'required', detail: 'it is now NOT NULL' } : []
   })
 }

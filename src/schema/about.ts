@@ -5,7 +5,7 @@ import { loadBodyReader } from '../scripts/bodies.js'
 import { bodyNames, type BodyNames } from '../scripts/body-names.js'
 import { loadParser } from '../scripts/parser.js'
 import { FIRST_OID } from './catalog/sql.js'
-import { isColumn, isRoutine } from './keys.js'
+import { isColumn, isRoutine, objectName } from './keys.js'
 import type { Lineage, RunIndex } from './lineage/state.js'
 import type { Survey } from './snapshot.js'
 import { NameResolver, type MissingName } from './uses/bodies.js'
@@ -67,12 +67,19 @@ export async function describe(session: Session, found: Survey, lineage: Lineage
       [...(uses.get(key) ?? [])].find((used) => objects[used]?.returns === 'trigger'),
     )
     for (const [key, body] of bodies) {
-      const tables = (callers.get(key) ?? []).flatMap((trigger) => objects[trigger]?.of ?? [])
-      const resolved = resolver.resolve(key, body, tables)
+      const resolved = resolver.resolve(key, body, callers.get(key) ?? [])
       for (const used of resolved.uses) remember(uses, key, () => new Set()).add(used)
       if (resolved.missing.length > 0) missing.set(key, resolved.missing)
     }
   }
+
+  // A trigger may hand its function the names of columns, as tsvector_update_trigger takes them.
+  for (const [key, { of = '', definition = '' }] of Object.entries(objects))
+    for (const [, name = ''] of key.startsWith('trigger ')
+      ? definition.replace(/^.* EXECUTE /s, '').matchAll(/'([^']+)'/g)
+      : [])
+      if (`column ${objectName(of)}.${name}` in objects)
+        remember(uses, key, () => new Set()).add(`column ${objectName(of)}.${name}`)
 
   const makerOf = (index: RunIndex | undefined) =>
     [lineage.runs[index ?? -1] ?? []].flat().map(({ layer, script, release }) => ({ layer, script, release }))

@@ -2,7 +2,7 @@ import { compareText, unique } from '../model/collections.js'
 import { matchesPattern } from '../model/names.js'
 import { PUBLIC, schemasOf } from '../model/product-schema.js'
 import type { Attributes, Difference, Snapshot } from '../model/snapshot.js'
-import { clip, oneLine } from '../model/wording.js'
+import { clip } from '../model/wording.js'
 import { concealed, hasSecrets, matchesSeal } from './concealment.js'
 import { withoutMaintain } from './grants.js'
 import { objectName } from './keys.js'
@@ -56,7 +56,9 @@ export function sameness(
 }
 
 function describe(attributes: Attributes, names = Object.keys(attributes)): string {
-  const shown = names.filter((name) => name !== 'of').map((name) => `${name}: ${oneLine(attributes[name] ?? 'none')}`)
+  const shown = names
+    .filter((name) => name !== 'of')
+    .map((name) => `${name}: ${(attributes[name] ?? 'none').trim().replace(/\s*\n\s*/g, ' ')}`)
   return shown.join('; ') || 'exists'
 }
 

@@ -12,7 +12,7 @@ const PLAIN = new Set(
   `type notNull identity generated collation unlogged rowSecurity forceRowSecurity parents options increment minimum maximum
   cycle invalid enabled disabled command restrictive language volatility strict securityDefiner schema bodyChecksum of
   grants owner to storage toastStorage accessMethod tablespace replicaIdentity cache ownedBy unloggedAlone compression statistics
-  clustered attached triggersEnabled firing leakproof parallel cost rows form dated`.split(/\s+/),
+  clustered attached triggersEnabled firing leakproof parallel cost rows form dated partitions`.split(/\s+/),
 )
 
 /** A rehearsal records a secret's name, with no value. */

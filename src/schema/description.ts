@@ -7,6 +7,7 @@ import { isColumn, isRelation, kindOf, objectName } from './keys.js'
 export class Description {
   private readonly parts: Map<string | undefined, string[]>
   private readonly users: Map<string, [used: string, user: string][]>
+  private readonly heirs: Map<string, (readonly [parent: string, heir: string])[]>
 
   constructor(readonly snapshot: Snapshot) {
     const { objects, about = {} } = snapshot
@@ -15,6 +16,10 @@ export class Description {
       uses.map((used): [string, string] => [used, user]),
     )
     this.users = groupBy(pairs, ([used]) => used)
+    const families = Object.entries(objects).flatMap(([key, { parents }]) =>
+      (parents?.split(', ') ?? []).map((parent) => [parent, key] as const),
+    )
+    this.heirs = groupBy(families, ([parent]) => parent)
   }
 
   about(key: string): About {
@@ -54,9 +59,21 @@ export class Description {
     return (this.users.get(key) ?? []).map(([, user]) => user)
   }
 
-  /** What is in a schema, or the columns of a relation: whatever uses one of these uses the whole. */
+  /** A table or a column, as its partitions and other heirs have it. */
+  private inherited(key: string): string[] {
+    const { objects } = this.snapshot
+    const table = objectName((isColumn(key) && objects[key]?.of) || key)
+    const heirs = (isColumn(key) || isRelation(key) ? this.heirs.get(table) : undefined) ?? []
+    return heirs
+      .map(([, heir]) => (isColumn(key) ? `column ${objectName(heir)}${objectName(key).slice(table.length)}` : heir))
+      .flatMap((own) => [own, ...this.inherited(own)])
+  }
+
+  /** What is in a schema, or the columns of a relation and of its heirs: whatever uses one of these uses the whole. */
   private contentsOf(key: string): string[] {
-    if (kindOf(key) !== 'schema') return this.partsOf(key).filter(isColumn)
+    const heirs = this.inherited(key)
+    if (kindOf(key) !== 'schema')
+      return [...heirs, ...[key, ...heirs].flatMap((own) => this.partsOf(own).filter(isColumn))]
     return this.partsOf().filter((other) => objectName(other).startsWith(`${objectName(key)}.`))
   }
 

@@ -109,7 +109,8 @@ export function providedFor(
     ...local(files.flatMap((file) => file.objects ?? [])),
   ]
   const whole = dbaSchemas(objects)
-  return (object) => {
+  return (given) => {
+    const object = /^[a-z -]+ /.test(given) ? given : `object ${given}`
     if (keys.has(object) || whole.some((schema) => isIn(object, schema))) return true
     const name = nameWithoutSignature(object)
     const spellings = [name, name.slice(name.indexOf('.') + 1)]

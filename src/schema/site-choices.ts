@@ -88,6 +88,14 @@ function underDefaults(defaults: Grants, wanted: Attributes, found: Attributes):
   return withGrants(wanted, grants)
 }
 
+/** What scripts have granted on a schema, or have revoked, stays expected. `public` starts with USAGE for everyone. */
+function withScriptedGrants(key: string, wanted: Attributes, found: Attributes): Attributes {
+  const [scripted, grants] = [parseGrants(wanted.grants), parseGrants(found.grants)]
+  if (key === 'schema public' && scripted.get(PUBLIC_ROLE)?.includes('USAGE')) scripted.delete(PUBLIC_ROLE)
+  else if (key === 'schema public') grants.delete(PUBLIC_ROLE)
+  return withGrants(found, new Map([...grants, ...scripted]))
+}
+
 /**
  * A rehearsal's schema with what the site has decided: owners, tablespaces, the schemas that were there before the
  * product (`homes`), and the effects of its default privileges. The ledger keeps the result, so a later change is drift.
@@ -102,7 +110,8 @@ export function withSiteChoices(
   for (const [key, found] of Object.entries(actual.objects)) {
     const wanted = objects[key] ?? (isDefaultPrivileges(key) ? {} : undefined)
     if (!wanted) continue
-    let chosen = homes.includes(key) && !wanted.provided ? found : wanted
+    const isHome = homes.includes(key) && !wanted.provided
+    let chosen = !isHome ? wanted : drifted?.has(key) ? withScriptedGrants(key, wanted, found) : found
     for (const name of LEFT_TO_THE_SITE) if (found[name] !== undefined) chosen = { [name]: found[name], ...chosen }
     const ofClass = defaults.size > 0 && !(drifted?.has(key) && key in objects) && defaults.get(privilegeClass(key))
     if (ofClass) chosen = underDefaults(ofClass, chosen, found)

@@ -1,4 +1,4 @@
-import type { ColumnRef, FuncCall, InsertStmt, RangeVar, TypeCast, UpdateStmt } from 'libpg-query'
+import type { ColumnRef, FuncCall, InsertStmt, MergeStmt, Node, RangeVar, TypeCast, UpdateStmt } from 'libpg-query'
 import type { Body } from './bodies.js'
 import { stringsIn, walk, withoutProse, type Parser } from './parser.js'
 
@@ -12,6 +12,8 @@ export interface Names {
   types: Name[]
   /** `*` is every column. */
   columns: { name: string; of?: string }[]
+  /** Those that ON CONFLICT names. */
+  constraints: string[]
   /** What it defines itself: common table expressions, aliases and tables. */
   own: string[]
 }
@@ -25,13 +27,13 @@ export function nameParts(text: string): Name {
   )
 }
 
-const nothing = (): Names => ({ relations: [], routines: [], types: [], columns: [], own: [] })
+const nothing = (): Names => ({ relations: [], routines: [], types: [], columns: [], constraints: [], own: [] })
 const matches = (text: string, pattern: string) =>
   [...text.matchAll(new RegExp(pattern, 'giu'))].map(([, name = '']) => nameParts(name))
 
 function namesInTree(tree: unknown): Names {
   const names = nothing()
-  const targets = ({ relation }: InsertStmt | UpdateStmt, list: unknown[] | undefined) => {
+  const targets = ({ relation }: InsertStmt | UpdateStmt | MergeStmt, list: unknown[] | undefined) => {
     const named = (list ?? []).flatMap((target) => stringsIn(target, 'name').slice(0, 1))
     for (const name of list ? named : ['*'])
       names.columns.push({ name, of: relation?.alias?.aliasname ?? relation?.relname })
@@ -59,8 +61,20 @@ function namesInTree(tree: unknown): Names {
     } else if (key === 'ColumnRef') {
       const fields = ((value as ColumnRef).fields ?? []).map((field) => stringsIn(field, 'sval')[0] ?? '*')
       names.columns.push({ name: fields.at(-1) ?? '', of: fields.at(-2) })
-    } else if (key === 'InsertStmt') targets(value, (value as InsertStmt).cols)
-    else if (key === 'UpdateStmt') targets(value, (value as UpdateStmt).targetList)
+    } else if (key === 'usingClause') {
+      for (const column of value as Node[])
+        if ('String' in column) names.columns.push({ name: column.String.sval ?? '' })
+    } else if (key === 'InsertStmt') {
+      const { cols, onConflictClause: { targetList = [], infer } = {} } = value as InsertStmt
+      targets(value, cols)
+      targets(value, [...targetList, ...(infer?.indexElems ?? [])])
+      if (infer?.conname !== undefined) names.constraints.push(infer.conname)
+    } else if (key === 'MergeStmt') {
+      for (const clause of (value as MergeStmt).mergeWhenClauses ?? []) {
+        const { commandType, targetList } = 'MergeWhenClause' in clause ? clause.MergeWhenClause : {}
+        targets(value, targetList ?? (commandType === 'CMD_INSERT' ? undefined : []))
+      }
+    } else if (key === 'UpdateStmt') targets(value, (value as UpdateStmt).targetList)
   })
   return names
 }
@@ -78,11 +92,12 @@ function namesInWords(text: string): Names {
     types: matches(text, `::(${NAME})`),
     // Without the aliases, any table of the statement may be meant.
     columns: columns.map(({ name, of }) => (of === 'new' || of === 'old' ? { name, of } : { name })),
+    constraints: matches(text, String.raw`\bon\s+constraint\s+(${WORD})`).flat(),
     own: [],
   }
 }
 
-/** The types of a body's variables, and the fields of a trigger's rows, which stand outside its statements too. */
+/** The types of a body's variables, and the fields of its rows, which stand outside its statements too. */
 function namesAround(source: string, declarations: string): Names {
   const names = nothing()
   for (const name of matches(source, `(${NAME})%rowtype`)) names.relations.push({ name })
@@ -91,14 +106,28 @@ function namesAround(source: string, declarations: string): Names {
     names.columns.push({ name: name.at(-1) ?? '', of: name.at(-2) })
   }
   names.types.push(...matches(declarations, String.raw`(?:^|;)\s*${WORD}\s+(?:constant\s+)?(${NAME})`))
-  for (const [of, name = ''] of matches(source, String.raw`\b((?:new|old)\.${WORD})`)) names.columns.push({ name, of })
+  for (const [of, name = ''] of matches(source, String.raw`(?<![\p{L}\p{N}_.])(${WORD}\.${WORD})`))
+    names.columns.push({ name, of })
   return names
+}
+
+/** Of a list such as `a account, out b integer`. */
+export function declaredTypes(list: string, separator: string): Map<string, Name> {
+  const declared = new RegExp(
+    String.raw`(?:^|${separator})\s*(?:(?:in|out|inout)\s+)?(${WORD})\s+(?:constant\s+)?(${NAME})`,
+    'giu',
+  )
+  return new Map(
+    [...list.matchAll(declared)].map(([, name = '', type = '']) => [nameParts(name).join(), nameParts(type)]),
+  )
 }
 
 export interface BodyNames {
   /** `isSure` is false for what was read by its words alone. */
   statements: (Names & { isSure: boolean })[]
   variables: string[]
+  /** The declared type of each. */
+  types: Map<string, Name>
   /** The tables and views that it creates. */
   creates: string[]
   isDynamic: boolean
@@ -118,6 +147,7 @@ export function bodyNames({ source, language, pieces, isRead }: Body, parse: Par
   return {
     statements: [...(isRead ? statements : byWords(code)), { ...namesAround(code, declarations), isSure: false }],
     variables: matches(declarations, String.raw`(?:^|;)\s*(${WORD})`).flat(),
+    types: declaredTypes(declarations, ';'),
     creates: /\b(create|drop)\b/i.test(source) ? created.flatMap((name) => name.slice(-1)) : [],
     isDynamic: language === 'plpgsql' && /\bexecute\b(?!\s+(function|procedure|on)\b)/i.test(code),
   }

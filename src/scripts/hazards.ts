@@ -1,7 +1,8 @@
-import type { AlterTableCmd, ColumnDef, Constraint, Node } from 'libpg-query'
+import type { AlterTableCmd, ColumnDef, Constraint, DeleteStmt, Node } from 'libpg-query'
+import { nameParts } from './body-names.js'
 import { columnConstraints, droppedNames, isRequiredColumn, isSerial, type NewObjects } from './new-objects.js'
 import { tableCommands } from './outside-transaction.js'
-import { relationName, stringsIn, walk } from './parser.js'
+import { plainName, relationName, stringsIn, walk } from './parser.js'
 
 export interface Hazard {
   rule: 'blocking-index' | 'table-rewrite' | 'not-null' | 'constraint-validation' | 'held-lock' | 'data-loss'
@@ -170,11 +171,34 @@ export function* hazardsOf(node: Node, context: HazardContext): Generator<Hazard
     )
     for (const table of existing(tables))
       yield { rule: 'data-loss', message: `Every row of ${table} is lost. ${SAFE_WAYS.loss}` }
-  } else if ('DeleteStmt' in node && !node.DeleteStmt.whereClause) {
-    for (const table of existing([relationName(node.DeleteStmt.relation)]))
-      yield {
-        rule: 'data-loss',
-        message: `Every row of ${table} is lost: the DELETE has no WHERE. Say which rows are meant.`,
-      }
-  }
+  } else yield* deletionHazards(emptiedTables(node), context)
+}
+
+/** The tables of each DELETE without a WHERE, also within a WITH. */
+export function emptiedTables(node: Node): string[] {
+  const tables: string[] = []
+  // The statements of a rule or a routine do not run when it is made.
+  if ('RuleStmt' in node || 'CreateFunctionStmt' in node) return tables
+  walk(node, (key, value) => {
+    if (key === 'DeleteStmt' && !(value as DeleteStmt).whereClause)
+      tables.push(relationName((value as DeleteStmt).relation))
+  })
+  return tables
+}
+
+/** The same, of a routine's body or of a string that is executed. */
+export function emptiedInText(text: string): string[] {
+  const deletions = text.matchAll(
+    /\bdelete\s+from\s+(?:only\s+)?((?:"[^"]+"|[\w.])+)\s*(?=;|'\s*$|\$\w*\$|\)|returning\b)/gi,
+  )
+  return [...deletions].map(([, name = '']) => plainName(nameParts(name)))
+}
+
+export function deletionHazards(tables: readonly string[], { created }: Pick<HazardContext, 'created'>): Hazard[] {
+  return tables
+    .filter((table) => !created.has(table))
+    .map((table) => ({
+      rule: 'data-loss',
+      message: `Every row of ${table} is lost: the DELETE has no WHERE. Say which rows are meant.`,
+    }))
 }

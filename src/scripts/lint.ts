@@ -1,11 +1,11 @@
 import { countLines } from '../machine/text.js'
 import type { Finding } from '../model/finding.js'
 import { NewEnumValues, type ScriptFile } from './analyse.js'
-import { hazardsOf, type Hazard } from './hazards.js'
+import { deletionHazards, emptiedInText, emptiedTables, hazardsOf, type Hazard } from './hazards.js'
 import { explainParserError } from './look-alikes.js'
 import type { NewObjects } from './new-objects.js'
 import { outsideTransaction } from './outside-transaction.js'
-import type { Parser } from './parser.js'
+import { stringsIn, walk, type Parsed, type Parser } from './parser.js'
 import { splitScript, type Directive } from './splitter.js'
 import { endsTransaction, roleOf } from './statement-role.js'
 import { isTransactionScoped } from './transaction-scope.js'
@@ -22,6 +22,8 @@ export interface Evidence {
   statements: ReadonlyMap<number, { hazards: Hazard[]; dependsOnRows: boolean }>
   /** What was there before the release, by name. A column is `TABLE COLUMN`. */
   namesInUse: ReadonlySet<string>
+  /** By a routine's own name, the tables that its body empties. */
+  emptiers: ReadonlyMap<string, string[]>
 }
 
 /** A finding about an object, which goes to the first statement that speaks of it. */
@@ -48,6 +50,18 @@ function newIn({ namesInUse }: Evidence): Pick<NewObjects, 'has'> {
     has: (relation, column) =>
       relation !== '' && !namesInUse.has(column === undefined ? relation : `${relation} ${column}`),
   }
+}
+
+/** The tables that a statement empties through EXECUTE, or through a routine that it calls. */
+function emptiedOutOfSight({ nodes, dynamic }: Parsed, evidence: Evidence | undefined): string[] {
+  const tables = dynamic.flatMap(emptiedInText)
+  walk(
+    nodes.filter((node) => 'SelectStmt' in node || 'CallStmt' in node),
+    (key, value) => {
+      if (key === 'funcname') tables.push(...(evidence?.emptiers.get(stringsIn(value, 'sval').at(-1) ?? '') ?? []))
+    },
+  )
+  return tables
 }
 
 /** Finds the hazards in one script. An allowance covers the statement that it stands in or before. */
@@ -110,13 +124,16 @@ export async function lintScript(file: ScriptFile, context: LintContext): Promis
     for (const { rule, message } of seen?.hazards ?? []) report(rule, message)
     for (const node of parsed.nodes) {
       // An empty table cannot show what a DELETE loses, or which way a block takes where there are rows.
-      const isOpen = !seen || seen.dependsOnRows || 'DeleteStmt' in node
+      const isOpen = !seen || seen.dependsOnRows || emptiedTables(node).length > 0
       for (const { rule, message } of isOpen
         ? hazardsOf(node, { created: evidence ? newIn(evidence) : created, unvalidated })
         : [])
         if (!seen?.hazards.some((known) => known.rule === rule)) report(rule, message)
       created.observe(node)
     }
+    const emptied = emptiedOutOfSight(parsed, evidence)
+    for (const { rule, message } of deletionHazards(emptied, { created: evidence ? newIn(evidence) : created }))
+      report(rule, message)
     for (const remark of remarks) if (!places.has(remark) && remark.isAbout(statement.text)) places.set(remark, place)
     after = until
   }

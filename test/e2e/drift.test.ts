@@ -98,3 +98,13 @@ test('an upgrade reports drift before it starts, and checks its own result', asy
     message: expect.stringMatching(/:\n {2}- table public.only_if_empty is missing$/),
   })
 })
+
+test('an upgrade does not accept a grant on public that a script had revoked', async () => {
+  const [site, db] = await Promise.all([vendor(), newDatabase()])
+  await site.release({ '1.sql': 'revoke all on schema public from public' }, onScratch())
+  await site.upgrade(db)
+  await db.rows('grant all on schema public to public')
+  await site.release({ '2.sql': 'create table t ()' }, onScratch())
+  await site.upgrade(db)
+  expect((await site.fails(4, 'db', 'check', '--db', db.url)).result.differences).toMatchObject([{ object: 'schema public' }])
+})

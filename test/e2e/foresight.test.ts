@@ -107,7 +107,10 @@ test("check reports hazards in new scripts only, at the levels that Config sets,
     })
     .commit()
   expect(spelled(await site.ok('check'))).toEqual(['db/upgrade/0004.sql:2 warning blocking-index'])
-  expect(spelled(await site.ok('script', 'lint', '--all'))).toEqual(['db/upgrade/0002_2_b.sql:1 warning data-loss'])
+  expect(spelled(await site.ok('script', 'lint', '--all'))).toEqual([
+    'db/upgrade/0002_2_b.sql:1 warning data-loss',
+    'db/upgrade/0004.sql:2 warning blocking-index',
+  ])
 
   await site.ok('config', 'set', '--rule', 'blocking-index=error')
   expect((await site.fails(3, 'config', 'set', '--rule', 'changed-script=off')).code).toBe('integrity')

@@ -73,6 +73,48 @@ test('an override that a post script puts back hides a new original, which is a 
   expect(await conflictsOf(site)).toEqual([])
 })
 
+test("no grant hides that an override is lost, nor a policy's command or a rename, and an attribute loses none", async () => {
+  const site = await layered()
+  const names = ['revoked', 'moved', 'tuned']
+  const policy = (command) => `drop policy if exists p on t; create policy p on t for ${command} using (true);`
+  await site.scripts({ '1.sql': names.map((name) => fee(50, name)).join('') + policy('select') }, TOP).release({
+    '1.sql': `create table t (); ${names.map((name) => fee(1, name)).join('')} ${policy('all')}`,
+    'post/1.sql': 'revoke all on function revoked from public',
+  })
+  site.scripts({ '2.sql': 'revoke all on function revoked from public' }, TOP).scripts({
+    '2.sql': `${fee(2, 'revoked')} ${policy('delete')} alter function moved rename to old; alter function tuned set work_mem = '1MB'`,
+    '3.sql': fee(2, 'moved'),
+  })
+  expect(kinds(await conflictsOf(site))).toEqual({
+    'function public.revoked()': 'changed',
+    'function public.moved()': 'changed',
+    'policy public.t.p': 'changed',
+  })
+})
+
+test('a column is used through every form of statement, row variable and heir', async () => {
+  const bodies = {
+    upsert: "insert into t (id) values (1) on conflict (id) do update set mail = ''",
+    merged: "merge into t using (select 1 as n) s on n = id when matched then update set mail = ''",
+    joined: "perform from t join (select '' as mail) s using (mail)",
+    variable: 'declare r t%rowtype; begin perform r.mail; end',
+    returned: 'perform mail from all_of()',
+  }
+  const routine = (head, body) => `create function ${head} language plpgsql as $$ begin ${body}; end $$;`
+  const site = (await vendor()).scripts({
+    '1.sql': `create table t (id int primary key, mail text, words tsvector); create table heir () inherits (t); create view on_heir as select mail from heir;
+      ${routine('all_of() returns setof t', 'return')} ${routine('argument(a t) returns text', 'return a.mail')}
+      ${Object.entries(bodies).map(([name, body]) => routine(`${name}() returns void`, body)).join('')}
+      ${routine('batch() returns trigger', 'perform mail from fresh')}
+      create trigger batch after insert on t referencing new table as fresh execute function batch();
+      create trigger words before insert on t for each row execute function tsvector_update_trigger(words, 'pg_catalog.simple', mail)`,
+  })
+  const { objects } = await site.ok('schema', 'uses', 't.mail', '--working', onScratch())
+  expect(objects.map(({ object }) => /(\w+)(\(.*)?$/.exec(object)[1]).sort()).toEqual(
+    [...Object.keys(bodies), 'on_heir', 'argument', 'batch', 'batch', 'words'].sort(),
+  )
+})
+
 test("a reseller learns of a vendor's change when the kit is loaded, and when it is brought in", async () => {
   const [acme, reseller] = [await vendor(), new Site()]
   await acme.release({ '1.sql': fee(1) })
@@ -168,7 +210,7 @@ test('partitions that are named after the day are no drift, and those of fixed n
     (name) => `create table ${name} (day date primary key default now()) partition by list (day);`,
   )
   const scripts = {
-    '1.sql': `${tables.join('')} do $$ begin ${partition('fixed', "date '2020-01-01'")} end $$`,
+    '1.sql': `${tables.join('')} do $$ begin ${partition('fixed', "date '2020-01-01'")} end $$; create table noted (at timestamp); insert into noted values (now())`,
     '2.sql': `do $$ begin ${partition('log', "(current_date + coalesce(current_setting('days.ahead', true), '0')::int)")} end $$`,
   }
   await site.release(scripts, onScratch())

@@ -107,3 +107,15 @@ test("a snapshot is stored so that the first release finds only what it knows, a
   expect(await differing(outline(snapshot))).toEqual(['column public.t.w'])
   expect(await differing(snapshot)).toEqual(['column public.t.w', 'publication p', 'table public.t'])
 })
+
+test("a site's partition may not shed its table's triggers, or open it to everyone", async () => {
+  const script = `create table t (v int) partition by list (v); create function f() returns trigger language plpgsql as 'begin end';
+    create trigger audit after insert on t for each row execute function f();`
+  const expected = await snapshotOf(await databaseWith(script))
+  const site = await databaseWith(`${script} create table t1 partition of t for values in (1)`)
+  expect((await driftOf(site, expected)).objects).toEqual([])
+  for (const change of ['grant select on t1 to public', 'revoke all on t1 from public; alter table t1 disable trigger audit']) {
+    await site.rows(change)
+    expect((await driftOf(site, expected)).objects).toEqual(['table public.t'])
+  }
+})

@@ -16,6 +16,8 @@ export interface InUse {
   /** By OID, each such table as it was last seen. It is brought up to date. */
   tables: Map<string, TableState>
   hasColumn: (table: TableState, number: number) => boolean
+  /** The script has set the time zone, which is then the same on every server. */
+  hasOwnZone?: boolean
 }
 
 interface Step {
@@ -23,6 +25,11 @@ interface Step {
   now: TableState
   scans: number
 }
+
+const RETYPED = 'Drop what is built on the column first, and make it again afterwards, CONCURRENTLY or NOT VALID.'
+
+/** The OIDs of the types without and with a time zone. */
+const TIMESTAMPS = ['1114', '1184']
 
 const nameOf = ({ name }: TableState) => name.replace(/^public\./, '')
 const isRewritten = ({ was, now }: Step) => was.file !== now.file
@@ -54,6 +61,7 @@ function scanAdvice(code: string): string {
     return 'Give it a valid CHECK that settles the new bounds first: add that NOT VALID, and validate it in a script of its own.'
   if (/\balter\s+domain\b/i.test(code))
     return 'Give the domain a CHECK that is NOT VALID, and validate it at a quiet time.'
+  if (/\btype\b/i.test(code)) return RETYPED
   return /\bvalidate\b/i.test(code)
     ? 'Validate it in a script of its own, where that blocks nobody.'
     : SAFE_WAYS.validation
@@ -80,7 +88,13 @@ function* lockHazards(steps: Step[], { words }: Statement, code: string): Genera
 
   const indexed = rest.filter((step) => builtIndexes(step) > 0)
   const indexAdvice =
-    words[0] === 'reindex' ? SAFE_WAYS.reindex : words[0] === 'alter' ? SAFE_WAYS.constraintIndex : SAFE_WAYS.index
+    words[0] === 'reindex'
+      ? SAFE_WAYS.reindex
+      : words[0] !== 'alter'
+        ? SAFE_WAYS.index
+        : /\btype\b/i.test(code)
+          ? RETYPED
+          : SAFE_WAYS.constraintIndex
   if (indexed.length > 0)
     yield { rule: 'blocking-index', message: `This builds an index while ${names(indexed)} is locked. ${indexAdvice}` }
 
@@ -123,6 +137,14 @@ function* columnHazards(step: Step, inUse: InUse): Generator<Hazard> {
   for (const { number, name } of now.isView ? [] : was.columns)
     if (inUse.hasColumn(was, number) && !now.columns.some((kept) => kept.number === number))
       yield { rule: 'data-loss', message: `The data in ${nameOf(was)}.${name} is lost. ${SAFE_WAYS.loss}` }
+  const isZoned = ({ number, type }: TableState['columns'][number]) =>
+    TIMESTAMPS.includes(type) &&
+    was.columns.some((old) => old.number === number && old.type !== type && TIMESTAMPS.includes(old.type))
+  if (!isRewritten(step) && !inUse.hasOwnZone && now.columns.some(isZoned))
+    yield {
+      rule: 'table-rewrite',
+      message: `This rewrites ${nameOf(now)} under an exclusive lock wherever the time zone is not UTC. If the values are in UTC, put SET LOCAL timezone = 'UTC' first.`,
+    }
   for (const { name } of isRewritten(step) ? [] : newColumns(step).filter(({ isRequired }) => isRequired))
     yield {
       rule: 'not-null',
@@ -148,6 +170,12 @@ export function observe(statement: Statement, before: Look, after: Look, inUse: 
       : []
   })
   for (const { now } of steps) tables.set(now.oid, now)
+  // A constraint that is dropped and added in one statement keeps its name, and is checked all the same.
+  for (const step of /\bdrop\s+constraint\b/i.test(code) ? steps : [])
+    step.was = {
+      ...step.was,
+      constraints: step.was.constraints.filter(({ oid }) => step.now.constraints.some((kept) => kept.oid === oid)),
+    }
   const dropped = after.locked.flatMap((oid) =>
     steps.some(({ now }) => now.oid === oid) ? [] : (tables.get(oid) ?? []),
   )

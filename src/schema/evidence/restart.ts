@@ -1,4 +1,4 @@
-import { isColumn, kindOf, nameWithoutSignature } from '../keys.js'
+import { isColumn, isRoutine, kindOf, nameWithoutSignature } from '../keys.js'
 import type { Change, Item, Lineage } from '../lineage/state.js'
 
 /** Why an application that runs against the earlier schema can break on what a script was seen to change. */
@@ -54,10 +54,47 @@ function requirement({ key, before, after }: Change, context: RestartContext): s
   return `adds the required column ${nameOf(key)}`
 }
 
+function callOf({ key, state = '[0,[]]' }: Item) {
+  const [required, names] = JSON.parse(state) as [number, string[]]
+  return {
+    required,
+    names,
+    types: key
+      .slice(key.indexOf('(') + 1, -1)
+      .split(', ')
+      .filter(Boolean),
+  }
+}
+
+function argumentChange(before: Item, after: Item): string | undefined {
+  const [old, now] = [callOf(before), callOf(after)]
+  if (now.required > old.required) return `drops a default of the arguments of ${nameOf(after.key)}`
+  return old.names.some((name, at) => name !== '' && name !== now.names[at])
+    ? `renames an argument of ${nameOf(after.key)}`
+    : undefined
+}
+
+/** A call that fitted one routine fits two, once their defaults make up for the difference. */
+function ambiguity(added: Item, { lineage, isInUse }: RestartContext): string | undefined {
+  const [name, own] = [nameWithoutSignature(added.key), callOf(added)]
+  const isRival = (item: Item) => {
+    if (item.id === added.id || !isRoutine(item.key) || nameWithoutSignature(item.key) !== name || !isInUse(item))
+      return false
+    const other = callOf(item)
+    const given = Math.max(own.required, other.required)
+    return (
+      [own, other].every(({ types }) => types.length >= given) &&
+      own.types.slice(0, given).join() === other.types.slice(0, given).join()
+    )
+  }
+  return Object.values(lineage.items).some(isRival) ? `makes calls of ${nameOf(added.key)} ambiguous` : undefined
+}
+
 function reasonFor(change: Change, context: RestartContext): string | undefined {
   const { key, before, after, renamedTo, renamedFrom } = change
   const kind = kindOf(key)
   if (!VISIBLE.has(kind)) return undefined
+  if (!before && after && isRoutine(key)) return ambiguity(after, context)
   if (!before || !context.isInUse(before))
     return isColumn(key) && renamedFrom === undefined ? requirement(change, context) : undefined
   if (!after && renamedTo !== undefined) {
@@ -77,7 +114,10 @@ function reasonFor(change: Change, context: RestartContext): string | undefined 
   }
   if (old !== now && !kind.endsWith('table') && !widens(old, now))
     return `changes the ${isColumn(key) ? 'type' : 'result'} of ${nameOf(key)}`
-  return isColumn(key) ? requirement(change, context) : undefined
+  if (isRoutine(key)) return argumentChange(before, after)
+  if (!isColumn(key)) return undefined
+  const isTakenOver = after.state?.includes('always') && !before.state?.includes('always')
+  return isTakenOver ? `no longer takes a value for ${nameOf(key)}` : requirement(change, context)
 }
 
 export function restartReasons(changes: readonly Change[], context: RestartContext): string[] {

@@ -13,9 +13,9 @@ export interface TableState {
   scans: number
   indexFiles: string[]
   /** `isRequired`: NOT NULL, with nothing that fills it. */
-  columns: { number: number; name: string; isNotNull: boolean; isRequired: boolean }[]
+  columns: { number: number; name: string; type: string; isNotNull: boolean; isRequired: boolean }[]
   /** The checks and foreign keys that have been validated. */
-  constraints: { name: string; isForeign: boolean; columns: number[] | null }[]
+  constraints: { oid: string; name: string; isForeign: boolean; columns: number[] | null }[]
 }
 
 /** The states of the tables and materialized views, as one JSON text. Without `all`, of those that are locked or were scanned. */
@@ -27,10 +27,10 @@ export function tableStatesSql({ all }: { all: boolean }): string {
     select pg_catalog.json_build_object('oid', c.oid, 'name', (select nspname from pg_catalog.pg_namespace where oid = relnamespace) || '.' || relname,
       'isView', relkind = 'm', 'blocks', blocks, 'file', relfilenode, 'scans', pg_catalog.pg_stat_get_xact_numscans(c.oid),
       'indexFiles', array(select i.relfilenode from pg_catalog.pg_index join pg_catalog.pg_class i on i.oid = indexrelid where indrelid = c.oid and i.relfilenode <> 0),
-      'columns', array(select pg_catalog.json_build_object('number', attnum, 'name', attname, 'isNotNull', attnotnull,
+      'columns', array(select pg_catalog.json_build_object('number', attnum, 'name', attname, 'type', atttypid, 'isNotNull', attnotnull,
           'isRequired', attnotnull and not atthasdef and not atthasmissing and attidentity = '')
         from pg_catalog.pg_attribute where attrelid = c.oid and attnum > 0 and not attisdropped),
-      'constraints', array(select pg_catalog.json_build_object('name', conname, 'isForeign', contype = 'f', 'columns', conkey)
+      'constraints', array(select pg_catalog.json_build_object('oid', oid, 'name', conname, 'isForeign', contype = 'f', 'columns', conkey)
         from pg_catalog.pg_constraint where conrelid = c.oid and contype in ('c', 'f') and convalidated))
     from pg_catalog.pg_class c left join locks on relation = c.oid
     where c.oid >= ${FIRST_OID} and relkind in ('r', 'p', 'm') and relpersistence <> 't'

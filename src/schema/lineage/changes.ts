@@ -38,8 +38,8 @@ export function takeWrites({ items }: Lineage, { rows, live }: Writes, run: RunI
     if (row.text !== null && (!isSameText || print === row.print)) rewritten.add(id)
     if (!isSameText || row.print === null || print !== row.print || item.key !== known?.key) changed.add(id)
   }
-  for (const id in items) {
-    if (!gone.has(id) && live.has(id.slice(id.indexOf(':') + 1, id.lastIndexOf(':')))) continue
+  for (const id of live ? Object.keys(items) : gone) {
+    if (!(id in items) || (!gone.has(id) && live?.has(id.slice(id.indexOf(':') + 1, id.lastIndexOf(':'))))) continue
     remember(earlier, id, () => items[id])
     Reflect.deleteProperty(items, id)
   }
@@ -56,6 +56,9 @@ export function takeWrites({ items }: Lineage, { rows, live }: Writes, run: RunI
     change.isRewritten ||= rewritten.has(id)
     change.isChanged ||= changed.has(id)
   }
+  // To clients, what takes over a name is as old as what had it.
+  for (const { before, after } of changes.values())
+    if (before && after && before.id !== after.id && (before.born ?? -1) < (after.born ?? -1)) after.born = before.born
   return [...changes.values()].filter(
     (change) => change.isChanged || change.isRewritten || change.renamedTo || change.renamedFrom,
   )

@@ -20,6 +20,8 @@ const REPLACEABLE = new Set([
   'column',
 ])
 
+const bodyOf = (text: string) => /\nAS \$[^]*/.exec(text)?.[0] ?? text
+
 class Recorder {
   private readonly layer: string
 
@@ -42,7 +44,13 @@ class Recorder {
     for (const change of this.changes) {
       const { key, before, after, renamedFrom, renamedTo } = change
       const [own, moved] = [former.get(key), former.get(renamedFrom ?? '')]
-      if (!after) pasts[key] = { changed: [], ...own, dropped: this.run, ...(renamedTo && { overrides: undefined }) }
+      if (!after)
+        pasts[key] = {
+          changed: [],
+          ...own,
+          dropped: this.run,
+          ...(renamedTo && !this.isBeneath(own) && { overrides: undefined }),
+        }
       else if (moved && !own?.overrides) pasts[key] = structuredClone(moved)
       else if (own && (before || this.continues(own))) pasts[key] = { ...own, dropped: undefined }
       else pasts[key] = { made: this.run, changed: [] }
@@ -55,6 +63,11 @@ class Recorder {
       const whole = isChanged && pasts[this.lineage.items[(after ?? before)?.of ?? '']?.key ?? '']
       if (whole) this.noteChange(whole)
     }
+  }
+
+  /** An override goes along with a new name. One that is not this layer's own is also missed, should the old name come back. */
+  private isBeneath(past: Past | undefined): boolean {
+    return Object.keys(past?.overrides ?? {}).some((layer) => this.isBase(this.layer, layer))
   }
 
   private noteChange(past: Past): void {
@@ -87,7 +100,8 @@ class Recorder {
         original: null,
         ours: old,
       }
-    const above = Object.entries(overrides).filter(([layer]) => this.isBase(this.layer, layer))
+    // A sibling's override is written over just as an upper layer's is.
+    const above = Object.entries(overrides).filter(([layer]) => layer !== this.layer && !this.isBase(layer, this.layer))
     const original = above[0] && !above[0][1].clash ? above[0][1].original : old
     for (const [layer, override] of above) overrides[layer] = this.overwritten(override, text, { key, before })
     const own = overrides[this.layer]
@@ -119,6 +133,9 @@ class Recorder {
     lost: Pick<Change, 'key' | 'before'>,
   ): Override {
     if (theirs === override.ours) return { ...override, original: theirs }
+    // ALTER FUNCTION leaves the body as it is.
+    if (!clash && theirs && override.ours && bodyOf(theirs) === bodyOf(override.ours))
+      return { ...override, ours: theirs }
     const isInForce = clash === undefined || clash.isRestored === true
     const causes = theirs === null && override.original === null ? this.causesOf(lost) : undefined
     return { ...override, clash: { run: isInForce ? this.run : clash.run, theirs, causes } }

@@ -21,16 +21,25 @@ export interface Write {
   text: string | null
   /** What clients rely on: a column's type, a routine's result, an enum's values, a partition's bound. */
   shape: string | null
-  /** Of a column: `not null`, `filled` by a default, both, or `dropped`. Of a table or a schema: how open it is. */
+  /**
+   * Of a column: any of `not null`, `filled` by a default and `always` generated, or `dropped`. Of a table or a schema:
+   * how open it is. Of a routine: how many arguments it requires, and their names, as JSON.
+   */
   state: string | null
 }
 
 export interface Writes {
   rows: Write[]
-  /** The OIDs of all that exists. */
-  live: Set<string>
+  /** The OIDs of all that exists. Absent if nothing has been dropped. */
+  live?: Set<string>
   /** For the next look. */
-  mark: string
+  mark: Mark
+}
+
+export interface Mark {
+  xid: string
+  /** By catalog, how many rows the session has written and deleted. Null where the server cannot say so at once. */
+  counts: Record<string, [written: string, deleted: string]> | null
 }
 
 const RARE =
@@ -49,9 +58,16 @@ const unlessMember = (catalog: string, oid: string) =>
 
 type Columns = Partial<Record<Exclude<keyof Write, 'id' | 'xmin'>, string>>
 
-function query(since: string | undefined): string {
+function queries(since: string | undefined, isWritten: (catalog: string) => boolean): string[] {
   /** `x` is the catalog's row. */
   const select = (id: string, columns: Columns, from: string, where: string) => {
+    if (
+      !from
+        .split(' x', 1)[0]
+        ?.match(/(?<=pg_)\w+/g)
+        ?.some(isWritten)
+    )
+      return []
     const { facet = "''", key, of, print, text, shape, state } = columns
     const rest = Object.entries({ facet, key, of, print, text, shape, state })
     const isNew = since === undefined ? '' : ` and age(x.xmin) <= age('${since}'::xid)`
@@ -76,14 +92,16 @@ function query(since: string | undefined): string {
       "row(atttypid, atttypmod, attnotnull, attacl, attstorage, attstattarget, attidentity, attcollation, substring(attoptions::text from 'n_distinct[^,}]*'), attcompression)",
     text: "coalesce((select 'DEFAULT ' || pg_get_expr(adbin, adrelid) from pg_attrdef where adrelid = attrelid and adnum = attnum), 'no default')",
     shape: 'format_type(atttypid, atttypmod)',
-    state: `case when attisdropped then 'dropped' else concat_ws(', ', case when attnotnull then 'not null' end,
-      case when atthasdef or attidentity <> '' then 'filled' end) end`,
+    state: `case when attisdropped then 'dropped' else concat_ws(', ', case when attnotnull or (select typnotnull and typdefault is null from pg_type where oid = atttypid) then 'not null' end,
+      case when atthasdef or attidentity <> '' then 'filled' end, case attidentity when 'a' then 'always' end) end`,
   }
   const routine = {
     key: `concat(${ROUTINE_KIND.replace('p.', 'x.')}, ' ', n.nspname, '.', proname, '(', oidvectortypes(proargtypes), ')')`,
     print: 'row(proacl, proowner)',
     text: "case when prokind <> 'a' then pg_get_functiondef(x.oid) end",
     shape: 'pg_get_function_result(x.oid)',
+    state: `json_build_array(pronargs - pronargdefaults, array(select name from unnest(proargnames, proargmodes) a (name, mode)
+      where coalesce(mode, 'i') in ('i', 'b', 'v') and proargnames is not null))`,
   }
   const constraint = {
     key: `concat('constraint ', n.nspname, '.', (select relname from pg_class where oid = conrelid), (select typname from pg_type where oid = contypid), '.', conname)`,
@@ -101,12 +119,12 @@ function query(since: string | undefined): string {
     facet: "case rulename when '_RETURN' then 'query' else '' end",
     key: `case when rulename <> '_RETURN' then ${part('rule', 'rulename')} end`,
     of: `case when rulename <> '_RETURN' then ${OF_RELATION} end`,
-    text: "case rulename when '_RETURN' then pg_get_viewdef(c.oid) else pg_get_ruledef(x.oid) end",
+    text: "case rulename when '_RETURN' then concat('WITH (' || array_to_string(c.reloptions, ', ') || ')', pg_get_viewdef(c.oid)) else pg_get_ruledef(x.oid) end",
   }
   const policy = {
     key: part('policy', 'polname'),
     of: OF_RELATION,
-    text: "concat_ws(' ', 'USING ' || pg_get_expr(polqual, polrelid), 'WITH CHECK ' || pg_get_expr(polwithcheck, polrelid))",
+    text: "concat_ws(' ', case when not polpermissive then 'AS RESTRICTIVE' end, 'FOR ' || case polcmd when 'r' then 'SELECT' when 'a' then 'INSERT' when 'w' then 'UPDATE' when 'd' then 'DELETE' end, 'TO ' || array_to_string(nullif(polroles, '{0}')::regrole[], ', '), 'USING ' || pg_get_expr(polqual, polrelid), 'WITH CHECK ' || pg_get_expr(polwithcheck, polrelid))",
   }
   const labels =
     "select string_agg(quote_literal(enumlabel), ', ' order by enumsortorder) from pg_enum where enumtypid = x.enumtypid"
@@ -155,16 +173,33 @@ function query(since: string | undefined): string {
       'pg_description x',
       `objoid >= ${FIRST_OID}`,
     ),
-  ].join(';\n')
+  ].flat()
 }
 
-const LIVE = `select (pg_snapshot_xmax(pg_current_snapshot())::text::bigint % 4294967296)::text as mark, concat_ws(' ', string_agg(oid::text, ' '), to_regnamespace('public')::oid) as live
+const LIVE = `select concat_ws(' ', string_agg(oid::text, ' '), to_regnamespace('public')::oid) as live
   from (${[...COMMON, ...RARE].map((name) => `select oid from pg_${name}`).join(' union all ')}) o where oid >= ${FIRST_OID}`
 
+const counted = (what: string) => `pg_stat_get_tuples_${what}(oid) + pg_stat_get_xact_tuples_${what}(oid)`
+const WATCHED = [...COMMON, ...RARE, 'attribute', 'enum', 'sequence', 'description']
+
+/** Before PostgreSQL 15, another process keeps the counts, and lags behind. A new connection lacks the old one's latest. */
+const MARK = `select (pg_snapshot_xmax(pg_current_snapshot())::text::bigint % 4294967296)::text as xid,
+  (select json_object_agg(substr(oid::regclass::text, 4), array[concat(pg_backend_pid(), ' ', ${counted('inserted')} + ${counted('updated')}),
+      concat(pg_backend_pid(), ' ', ${counted('deleted')})])
+    from unnest('{${WATCHED.map((name) => `pg_${name}`).join()}}'::regclass[]::oid[]) oid
+    where current_setting('track_counts')::boolean and current_setting('server_version_num')::int >= 150000) as counts`
+
+const reading = (sql: readonly string[]) =>
+  ['begin read only', "set local search_path = ''", 'set local jit = off', ...sql, 'commit'].join(';\n')
+
 /** Without `since`, every row. */
-export async function readWrites(session: Session, since?: string): Promise<Writes> {
-  const sql = ['begin read only', "set local search_path = ''", 'set local jit = off', LIVE, query(since), 'commit']
-  const [head, ...results] = await session.results(sql.join(';\n'))
-  const { mark, live } = must(head?.[0], 'live objects') as { mark: string; live: string }
-  return { rows: results.flat() as Write[], live: new Set(live.split(' ')), mark }
+export async function readWrites(session: Session, since?: Mark): Promise<Writes> {
+  const mark = must((await session.rows<Mark>(reading([MARK])))[0], 'mark')
+  const differs = (catalog: string, at: 0 | 1) =>
+    !since?.counts || !mark.counts || since.counts[catalog]?.[at] !== mark.counts[catalog]?.[at]
+  const hasDropped = [...COMMON, ...RARE].some((catalog) => differs(catalog, 1))
+  const sql = [...queries(since?.xid, (catalog) => differs(catalog, 0)), ...(hasDropped ? [LIVE] : [])]
+  const results = sql.length > 0 ? await session.results(reading(sql)) : []
+  const [all] = (hasDropped ? (results.pop() ?? []) : []) as { live: string }[]
+  return { rows: results.flat() as Write[], live: all && new Set(all.live.split(' ')), mark }
 }

@@ -1,7 +1,7 @@
 import { groupBy } from '../../model/collections.js'
 import { namesIn, PUBLIC } from '../../model/product-schema.js'
-import type { Snapshot } from '../../model/snapshot.js'
-import { nameParts, type BodyNames, type Name } from '../../scripts/body-names.js'
+import type { Attributes, Snapshot } from '../../model/snapshot.js'
+import { declaredTypes, nameParts, type BodyNames, type Name } from '../../scripts/body-names.js'
 import { isColumn, isRelation, isRoutine, nameWithoutSignature, objectName } from '../keys.js'
 
 /** The server does not note what the body of a routine uses, so its names are looked up here. */
@@ -29,6 +29,14 @@ const isTableLike = (key: string) => isRelation(key) || key.startsWith('sequence
 const isType = (key: string) => isRelation(key) || /^(base )?type /.test(key)
 const argumentCount = (key: string) => (key.endsWith('()') ? 0 : key.slice(key.indexOf('(')).split(', ').length)
 
+/** Of the rows that a function returns. */
+const ANY_ALIAS = ''
+
+function takes({ arguments: list = '' }: Attributes = {}, key: string, count: number): boolean {
+  const least = argumentCount(key) - (list.match(/ DEFAULT /g)?.length ?? 0)
+  return count >= least && (count <= argumentCount(key) || /\b(VARIADIC|OUT) /.test(list))
+}
+
 export class NameResolver {
   private readonly live: Map<string, string[]>
   private readonly gone: Map<string, string[]>
@@ -50,8 +58,8 @@ export class NameResolver {
     return [...Object.values(placement?.layers ?? {}), placement?.schema ?? PUBLIC, own, PUBLIC]
   }
 
-  /** `rows` are the tables whose triggers call it. */
-  resolve(routine: string, body: BodyNames, rows: readonly string[]): BodyUses {
+  /** `triggers` are those that call it. */
+  resolve(routine: string, body: BodyNames, triggers: readonly string[]): BodyUses {
     const { snapshot, foreign } = this.surroundings
     const path = this.pathOf(routine)
     const result: BodyUses = { uses: new Set(), missing: [] }
@@ -71,8 +79,18 @@ export class NameResolver {
       return found
     }
 
-    for (const { relations, routines, types, columns, own, isSure } of body.statements) {
+    const typed = new Map([...declaredTypes(snapshot.objects[routine]?.arguments ?? '', ','), ...body.types])
+    const triggering = (holds: (definition: string) => boolean) =>
+      triggers.flatMap((key) => (holds(snapshot.objects[key]?.definition ?? '') && snapshot.objects[key]?.of) || [])
+    const rowsOf = (variable = '') =>
+      variable === 'new' || variable === 'old'
+        ? triggering(() => true)
+        : among(this.live, typed.get(variable) ?? [], isType)
+
+    for (const { relations, routines, types, columns, constraints, own, isSure } of body.statements) {
       const tables = relations.flatMap(({ name, alias }) => {
+        const transitions = triggering((definition) => definition.includes(` TABLE AS ${name.join('.')} `))
+        if (transitions.length > 0) return transitions.map((key) => ({ key, alias: alias ?? name.at(-1) }))
         const isLocal =
           name.length === 1 &&
           name.some((word) => (!isSure && variables.includes(word)) || (own.includes(word) && word !== alias))
@@ -80,14 +98,26 @@ export class NameResolver {
         return found.map((key) => ({ key, alias: alias ?? name.at(-1) }))
       })
       const used = [...tables.map(({ key }) => key), ...types.flatMap((name) => find(name, isType))]
+      for (const name of constraints)
+        used.push(
+          ...tables.map(({ key }) => `constraint ${objectName(key)}.${name}`).filter((key) => key in snapshot.objects),
+        )
       for (const { name, count } of routines) {
         const overloads = find(name, isRoutine)
         const exact = overloads.filter((key) => argumentCount(key) === count)
         used.push(...(exact.length > 0 ? exact : overloads))
+        const former = among(this.gone, name, (key) => isRoutine(key) && argumentCount(key) === count).at(0)
+        if (former && count !== undefined && !overloads.some((key) => takes(snapshot.objects[key], key, count)))
+          miss(objectName(former), former)
+        const results = overloads.map((key) => nameParts(snapshot.objects[key]?.returns?.replace(/^SETOF /, '') ?? ''))
+        for (const result of results.filter((parts) => parts.length === 2))
+          tables.push(...among(this.live, result, isType).map((key) => ({ key, alias: ANY_ALIAS })))
       }
       for (const { name, of } of columns) {
-        const named = tables.flatMap(({ key, alias }) => (of === undefined || of === alias ? key : []))
-        const homes = named.length === 0 && (of === 'new' || of === 'old') ? rows : named
+        const named = tables.flatMap(({ key, alias }) =>
+          of === undefined || of === alias || alias === ANY_ALIAS ? key : [],
+        )
+        const homes = named.length === 0 ? rowsOf(of) : named
         const keys = homes.flatMap((table) =>
           name === '*' ? (this.columns.get(table) ?? []) : `column ${objectName(table)}.${name}`,
         )
