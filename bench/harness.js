@@ -19,7 +19,7 @@ function samplePeaks(pid, peaks) {
 }
 
 /** Runs a whole process, which must succeed. With `memory`, it is watched too, which disturbs its timing. */
-export async function run([program, ...args], { cwd, memory } = {}) {
+export async function run([program, ...args], { cwd, memory, accept = [0] } = {}) {
   const start = performance.now()
   const child = spawn(program, args, { cwd, stdio: ['ignore', 'pipe', 'pipe'] })
   const [output, peaks] = [{ stdout: '', stderr: '' }, new Map()]
@@ -28,12 +28,13 @@ export async function run([program, ...args], { cwd, memory } = {}) {
   const status = await new Promise((resolve, reject) => child.on('close', resolve).on('error', reject))
   const ms = performance.now() - start
   clearInterval(watch)
-  if (status !== 0)
+  if (!accept.includes(status))
     throw new Error(`${[program, ...args].join(' ')} ended with ${status}:\n${output.stderr.slice(-2000)}`)
   const own = peaks.get(child.pid)
   peaks.delete(child.pid)
   return {
     ...output,
+    status,
     ms,
     memory:
       own === undefined
@@ -148,14 +149,16 @@ export function databases(server) {
     const client = await connectTo(url)
     return client.query(text).finally(() => client.end())
   }
-  const create = async () => {
+  const create = async (like) => {
     const name = `bench_${process.pid}_${made++}`
-    await sql(`create database ${name} strategy file_copy`)
+    await sql(
+      `create database ${name} template ${like ? new URL(like).pathname.slice(1) : 'template1'} strategy file_copy`,
+    )
     return Object.assign(new URL(server), { pathname: name, search: 'sslmode=disable' }).href
   }
   const drop = (url) => sql(`drop database ${new URL(url).pathname.slice(1)} with (force)`)
-  const withNew = async (work) => {
-    const url = await create()
+  const withNew = async (work, like) => {
+    const url = await create(like)
     return work(url).finally(() => drop(url))
   }
   return { sql, create, drop, withNew }

@@ -1,25 +1,40 @@
-/** npm run bench -- [NAME]... [--history DIR] [--against CHECKOUT] [--rounds N] [--server URL] [--keep DIR]. docs/performance.md has the method. */
+/** npm run bench -- [NAME]... [--history DIR] [--pairs DIR] [--against CHECKOUT] [--rounds N] [--server URL] [--keep DIR]. docs/performance.md has the method. */
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import { parseArgs } from 'node:util'
 import { startServer } from '../test/support/server.js'
 import { databases, LAYER, radix, run } from './harness.js'
+import { downgrades, generate } from './generation.js'
 import { deploy, large, packages, scale } from './kits.js'
 import { importing } from './projects.js'
 import { snapshot } from './schemas.js'
 import { start } from './start.js'
 import { copy, fleet, latency, upgrade } from './upgrades.js'
 
-const BENCHMARKS = { upgrade, start, import: importing, snapshot, packages, deploy, scale, fleet, latency, copy, large }
+const BENCHMARKS = {
+  upgrade,
+  start,
+  import: importing,
+  snapshot,
+  generate,
+  downgrades,
+  packages,
+  deploy,
+  scale,
+  fleet,
+  latency,
+  copy,
+  large,
+}
 const options = Object.fromEntries(
-  ['history', 'against', 'rounds', 'server', 'keep'].map((name) => [name, { type: 'string' }]),
+  ['history', 'pairs', 'against', 'rounds', 'server', 'keep'].map((name) => [name, { type: 'string' }]),
 )
 const { values, positionals } = parseArgs({ options, allowPositionals: true })
 const unknown = positionals.find((name) => !Object.hasOwn(BENCHMARKS, name))
 if (unknown) throw new Error(`There is no benchmark ${unknown}. Name some of: ${Object.keys(BENCHMARKS).join(', ')}`)
 
-const [history, against] = [values.history, values.against].map(
+const [history, pairs, against] = [values.history, values.pairs, values.against].map(
   (given) => given && path.resolve(process.env.INIT_CWD ?? '.', given),
 )
 const root = values.keep ?? fs.mkdtempSync(path.join(os.tmpdir(), 'radix-bench-'))
@@ -46,7 +61,14 @@ try {
   for (const name of positionals.length > 0 ? positionals : Object.keys(BENCHMARKS)) {
     const folder = path.join(root, name)
     fs.mkdirSync(folder)
-    for (const row of await BENCHMARKS[name]({ folder, db, history, against, rounds: Number(values.rounds ?? 7) }))
+    for (const row of await BENCHMARKS[name]({
+      folder,
+      db,
+      history,
+      pairs,
+      against,
+      rounds: Number(values.rounds ?? 7),
+    }))
       console.log(`| ${row.join(' | ')} |`)
     if (!values.keep) fs.rmSync(folder, { recursive: true })
   }

@@ -1,6 +1,6 @@
 import { failed, usage } from '../model/errors.js'
 import { findLayer } from '../model/layer-graph.js'
-import { fileName, workingProduct, type ScriptFolder } from '../project/product.js'
+import { fileName, workingProduct, type Product, type ScriptFolder } from '../project/product.js'
 import type { Project } from '../project/project.js'
 import { assertOwnLayer, createFile } from '../project/scaffold.js'
 
@@ -27,10 +27,19 @@ export function safeStem(stem: string): string {
     .slice(0, 180)
 }
 
-export async function newScript(
-  project: Project,
-  request: { layer: string; name: string; phase: ScriptFolder },
-): Promise<string> {
+/** A script can be named without its number and its ending. */
+export function isNamed(file: string, given: string): boolean {
+  const name = `${safeStem(given.replace(/\.sql$/i, ''))}.sql`
+  return file === given || file === name || file.replace(/^\d+_/, '') === name
+}
+
+interface ScriptRequest {
+  layer: string
+  name: string
+  phase: ScriptFolder
+}
+
+export function nextScriptName(product: Product, { phase, ...request }: ScriptRequest): string {
   const stem = request.name.replace(/\.sql$/i, '')
   if (!/^[\p{L}\p{N}_][\p{L}\p{N} ._-]*$/u.test(stem) || stem.includes('..')) {
     throw usage(
@@ -39,23 +48,27 @@ export async function newScript(
       'Use letters, digits, spaces, ".", "-" and "_", starting with a letter or digit, such as add_email.',
     )
   }
-  const layer = findLayer((await workingProduct(project)).layers, request.layer)
+  const layer = findLayer(product.layers, request.layer)
   assertOwnLayer(layer)
   const name = safeStem(stem)
-  const { phase } = request
-  const file =
-    phase === 'downgrade'
-      ? layer.scripts.upgrade
-          .map(fileName)
-          .findLast((upgrade) => upgrade === `${name}.sql` || upgrade.replace(/^\d+_/, '') === `${name}.sql`)
-      : phase === 'repeatable'
-        ? `${name}.sql`
-        : `${numberer(layer.scripts[phase].map(fileName))()}_${name}.sql`
-  if (file === undefined)
-    throw failed(
-      'unknown-script',
-      `${layer.uri} has no upgrade script named ${name} to undo.`,
-      'Name an existing upgrade script.',
-    )
-  return createFile(project, `layers/${layer.uri}/db/${phase}/${file}`, `-- ${PURPOSE[phase]}\n`)
+  if (phase === 'repeatable') return `${name}.sql`
+  // A downgrade that has outlived its upgrade script keeps its number.
+  const taken = [
+    ...layer.scripts[phase],
+    ...(phase === 'upgrade' ? layer.scripts.downgrade.filter((file) => isNamed(fileName(file), name)) : []),
+  ]
+  if (phase !== 'downgrade') return `${numberer(taken.map(fileName))()}_${name}.sql`
+  const file = layer.scripts.upgrade.map(fileName).findLast((upgrade) => isNamed(upgrade, name))
+  if (file !== undefined) return file
+  throw failed(
+    'unknown-script',
+    `${layer.uri} has no upgrade script named ${name} to undo.`,
+    'Name an existing upgrade script.',
+  )
+}
+
+export async function newScript(project: Project, request: ScriptRequest): Promise<string> {
+  const { layer, phase } = request
+  const file = nextScriptName(await workingProduct(project), request)
+  return createFile(project, `layers/${layer}/db/${phase}/${file}`, `-- ${PURPOSE[phase]}\n`)
 }

@@ -25,6 +25,7 @@ import {
   fileFindings,
   historyFindings,
   ignoredScripts,
+  markFindings,
   routeFindings,
   unitFindings,
   vendorFindings,
@@ -174,6 +175,7 @@ export async function checkProject(
     }
   const study = rehearser && (await tryStudy(draft, rehearser, { all }))
   const findings = await scriptFindings(draft, { all, study })
+  if (scriptsOnly) findings.push(...markFindings(draft))
   if (!scriptsOnly) {
     const branch = await branchAtHead(project.git)
     const isBlind = await mayHideRelease(project.git, await listReleases(catalog), { branch, previous: draft.line[0] })

@@ -14,6 +14,7 @@ import { listReleases } from '../project/records.js'
 import { collect } from '../machine/streams.js'
 import { countLines, decodeText } from '../machine/text.js'
 import type { Draft } from '../project/draft.js'
+import { describeMark } from '../scripts/analyse.js'
 import { planFrom } from '../scripts/version.js'
 import type { RawFinding, RuleName } from './rules.js'
 
@@ -113,6 +114,10 @@ export async function ignoredScripts({ git }: Project): Promise<RawFinding[]> {
     }))
 }
 
+export function markFindings({ marks }: Draft): RawFinding[] {
+  return marks.map((mark) => ({ rule: 'marked-script', file: mark.file, line: mark.line, message: describeMark(mark) }))
+}
+
 export function historyFindings(draft: Draft, branch: string): RawFinding[] {
   const findings = draft.altered.map(({ file, how, release, isDowngrade }): RawFinding => {
     const late = `Its upgrade script was released in ${release}, so this version of it is not used. Record it with "radix script package add-downgrade".`
@@ -121,6 +126,7 @@ export function historyFindings(draft: Draft, branch: string): RawFinding[] {
       : `This script was released in ${release}, and has been ${how}. Restore it, and put the change into a new script.`
     return { rule: isDowngrade ? 'late-downgrade' : 'changed-script', file, line: 1, message }
   })
+  findings.push(...markFindings(draft))
   for (const { layer, transition } of offshootOrigin(branch) === undefined ? [] : draft.packages) {
     for (const { name } of transition.filter((script) => !script.downgrade)) {
       findings.push(

@@ -51,6 +51,7 @@ export const RULES = {
   custom: { level: 'error' },
   'unreadable-script': integrity,
   'changed-script': integrity,
+  'marked-script': integrity,
   'ignored-script': integrity,
   'unit-dependency': integrity,
   'unit-files': integrity,

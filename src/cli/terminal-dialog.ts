@@ -69,6 +69,10 @@ export function terminalDialog({ yes, isInteractive }: Manner): Dialog {
     activity: (text) => live.show(text === '' ? [] : [text]),
     warn,
     interruptible: interruption(),
+    ask:
+      isInteractive && !yes
+        ? (message, choices) => ask({ type: choices ? 'select' : 'input', message, choices })
+        : undefined,
     async confirm(question, warnings) {
       if (!yes && !isInteractive) return silent.confirm(question, warnings)
       warnings.forEach(warn)

@@ -9,6 +9,8 @@ export interface Dialog {
   warn: (text: string) => void
   /** Shows the warnings, and throws unless the user accepts them. */
   confirm: (question: string, warnings: string[]) => Promise<void>
+  /** One of the choices, or without any a line of text. Absent where there is nobody to ask. */
+  ask?: (question: string, choices?: readonly string[]) => Promise<string>
   /** A password from an environment variable, or else from the user. A new one is asked for twice. */
   password: (request: { variable: string; what: string; isNew?: boolean }) => Promise<string>
   /** Runs work that must clean up after Ctrl-C instead of dying of it. */

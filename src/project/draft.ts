@@ -13,6 +13,7 @@ import { extendHistory } from '../scripts/history.js'
 import { NewObjects } from '../scripts/new-objects.js'
 import { loadParser, type Parser } from '../scripts/parser.js'
 import { LayerHistory } from '../scripts/planner/layer-history.js'
+import type { Directive } from '../scripts/splitter.js'
 import type { Version } from '../scripts/version.js'
 import { branchAtHead, previousRelease } from './branch-line.js'
 import type { Catalog } from './catalog.js'
@@ -42,6 +43,8 @@ export interface Draft extends Version {
   /** One for each own layer, before any fix. */
   packages: ScriptPackage[]
   altered: AlteredScript[]
+  /** What radix has left in generated scripts for a person to look at. */
+  marks: (Directive & { file: string })[]
 }
 
 /** The files of one of a layer's script folders in a commit, by name. */
@@ -82,6 +85,7 @@ async function findAltered(
 
 class Analyser {
   readonly contents = new Map<string, Content>()
+  readonly marks: Draft['marks'] = []
   private parser?: Promise<Parser>
 
   async script(layer: Layer<TreeFile>, product: Product, file: TreeFile, created?: NewObjects): Promise<Script> {
@@ -90,7 +94,7 @@ class Analyser {
       source,
       await (this.parser ??= loadParser()),
       declaredParameters(product, layer.uri),
-      created,
+      { created, onMark: (mark) => this.marks.push({ ...mark, file: source.path }) },
     )
     this.contents.set(script.checksum, source.content)
     return script
@@ -121,7 +125,7 @@ export async function draftRelease(
     layers.map(({ uri }) => uri),
   )
   const analyser = new Analyser()
-  const draft = { packages: [] as ScriptPackage[], altered: [] as AlteredScript[] }
+  const draft = { packages: [] as ScriptPackage[], altered: [] as AlteredScript[], marks: analyser.marks }
   const corrected: ScriptPackage[] = []
   const created = new NewObjects()
 

@@ -195,6 +195,11 @@ export class Rehearser {
       )
   }
 
+  /** For scripts that run on a stage outside the work that `from` was given. */
+  explained<T>(goal: Version, work: Promise<T>): Promise<T> {
+    return work.catch((error: unknown) => Promise.reject(this.explain(error, majorToProve(goal), () => undefined)))
+  }
+
   /** A failure on a scratch database says nothing about state or problem ids: there is nothing to resume. */
   private explain(
     error: unknown,

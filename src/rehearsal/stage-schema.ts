@@ -11,7 +11,7 @@ import { unusualReadings } from '../schema/constants.js'
 import { fit } from '../schema/fitting.js'
 import { markProvided } from '../schema/provided.js'
 import { withSiteValues } from '../schema/site-values.js'
-import { survey, type Survey } from '../schema/snapshot.js'
+import { survey, type Survey, type SurveyOptions } from '../schema/snapshot.js'
 
 /** Each scratch database has a name and a user of its own, for which placeholders may have stood. */
 function sessionValues(ledger: Ledger): [string, string][] {
@@ -22,11 +22,11 @@ function sessionValues(ledger: Ledger): [string, string][] {
 export async function stageSurvey(
   session: Session,
   supervisor: Supervisor,
-  parameters: Record<string, string> = {},
+  { parameters = {}, ...options }: SurveyOptions & { parameters?: Record<string, string> } = {},
 ): Promise<Survey> {
   const ledger = await readLedger(session)
   const { schema, layers } = rememberedSchema(ledger, session) ?? { schema: PUBLIC }
-  const found = await survey(session, supervisor)
+  const found = await survey(session, supervisor, options)
   const { objects, ...head } = found.snapshot
   const readings = unusualReadings([...readingsOf(ledger), found.reading])
   const snapshot = {

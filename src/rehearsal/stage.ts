@@ -10,7 +10,8 @@ import { runSetup, type SetupRun } from '../database/setup.js'
 import { describe, type Described } from '../schema/about.js'
 import type { Lineage } from '../schema/lineage/state.js'
 import { markProvided } from '../schema/provided.js'
-import { survey } from '../schema/snapshot.js'
+import { survey, type SurveyOptions } from '../schema/snapshot.js'
+import { readBlueprint, type Surveyed } from '../schema/sql/reading.js'
 import type { Session } from '../database/connection/session.js'
 import { type Supervisor } from '../database/connection/supervisor.js'
 import { isExecutable } from '../machine/installation.js'
@@ -41,7 +42,7 @@ export class Stage {
   private readonly loginPath: string | null
 
   constructor(
-    private readonly session: Session,
+    readonly session: Session,
     private readonly supervisor: Supervisor,
     private readonly given: Record<string, string> | undefined,
     /** The version that the rehearsal is about. The server is one that fits its needs. */
@@ -81,7 +82,12 @@ export class Stage {
           direction: options.direction ?? 'upgrade',
         })
     const home = schemaToRehearse(session, ledger, version.layers, this.loginPath)
-    const parameters = resolveParameters(version.layers, planned, { settings: this.given, home, facts: session.facts, invent: true })
+    const parameters = resolveParameters(version.layers, planned, {
+      settings: this.given,
+      home,
+      facts: session.facts,
+      invent: true,
+    })
     await assertValuesServe({ ledger, plan: planned, history: version.history, parameters })
     const major = majorToProve(this.goal)
     // On that major itself, what is left to find matters only where the rehearsal ends.
@@ -110,8 +116,13 @@ export class Stage {
   }
 
   async describe(lineage: Lineage, parameters: Record<string, string>): Promise<Described> {
-    const found = await stageSurvey(this.session, this.supervisor, parameters)
+    const found = await stageSurvey(this.session, this.supervisor, { parameters })
     return describe(this.session, { ...found, snapshot: markProvided(found.snapshot, this.afterSetup) }, lineage)
+  }
+
+  async blueprint(options?: SurveyOptions): Promise<Surveyed> {
+    const found = await stageSurvey(this.session, this.supervisor, options)
+    return readBlueprint(this.session, { ...found, snapshot: markProvided(found.snapshot, this.afterSetup) })
   }
 
   differencesFrom(expected: Snapshot): Promise<Difference[]> {

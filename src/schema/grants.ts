@@ -87,6 +87,14 @@ export function merged(privileges: readonly string[]): string[] {
     .sort(compareText)
 }
 
+/** What a role may do with a new object. A column's privileges, and default privileges within a schema, only add to others. */
+export function atFirst(key: string, role: string, major: number): string[] {
+  const [owners, everyones] = (privilegeSchema(key) === undefined && AT_FIRST[privilegeClass(key)]) || ['', '']
+  return merged(
+    words(role === OWNER ? owners.replace(major < 17 ? 'm' : '', '') : role === PUBLIC_ROLE ? everyones : ''),
+  )
+}
+
 /** Who has granted a privilege is left out. */
 export function readAcl(
   items: readonly string[],
@@ -101,11 +109,10 @@ export function readAcl(
     remember(grants, role, () => []).push(...words(own))
   }
   for (const [role, privileges] of grants) grants.set(role, merged(privileges))
-  // A column's privileges, and default privileges within a schema, only add to others. An owner needs none of them.
-  const [owners, everyones] = (privilegeSchema(key) === undefined && AT_FIRST[privilegeClass(key)]) || ['', '']
-  const isAtFirst = (role: string, letters: string) => grants.get(role)?.join() === merged(words(letters)).join()
-  if (owners === '' || isAtFirst(OWNER, major < 17 ? owners.replace('m', '') : owners)) grants.delete(OWNER)
-  if (isAtFirst(PUBLIC_ROLE, everyones)) grants.delete(PUBLIC_ROLE)
+  const isAtFirst = (role: string) => grants.get(role)?.join() === atFirst(key, role, major).join()
+  // An owner needs none of the privileges that only add to others.
+  if (isAtFirst(OWNER) || atFirst(key, OWNER, major).length === 0) grants.delete(OWNER)
+  if (isAtFirst(PUBLIC_ROLE)) grants.delete(PUBLIC_ROLE)
   return grants
 }
 

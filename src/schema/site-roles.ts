@@ -53,7 +53,7 @@ export function withGrants({ grants: old, ...attributes }: Attributes, grants: G
  * The role at the site that each stands for. A ledger does not keep a parameter's value, and the one at hand may be only
  * its default. If that role has nothing of what the rehearsal's had, it is the one that has most of it.
  */
-function counterparts(expected: Snapshot, actual: Snapshot, site: SiteRoles): Map<string, string> {
+export function counterparts(expected: Snapshot, actual: Snapshot, site: SiteRoles): Map<string, string> {
   const roles = new Map([[roleToken(site.installer), INSTALLER]])
   if (expected.unconfirmed) return roles
   const [wanted, found] = [mentionsOfRoles(expected.objects), mentionsOfRoles(actual.objects)]
@@ -76,7 +76,10 @@ function counterparts(expected: Snapshot, actual: Snapshot, site: SiteRoles): Ma
 
 /** The expected schema with the site's roles in the place of the rehearsal's. */
 export function withSiteRoles(expected: Snapshot, actual: Snapshot, site: SiteRoles): Snapshot {
-  const roles = counterparts(expected, actual, site)
+  return withRoles(expected, actual, counterparts(expected, actual, site))
+}
+
+export function withRoles(expected: Snapshot, actual: Snapshot, roles: ReadonlyMap<string, string>): Snapshot {
   const local = (role: string) => roles.get(role) ?? role
   const objects = Object.entries(expected.objects).map(([old, attributes]): [string, Attributes] => {
     const { owner, to, grants, of } = attributes

@@ -8,7 +8,7 @@ import type { Reading, Snapshot, StoredSnapshot } from '../model/snapshot.js'
 import { assemble, type CatalogRow } from './catalog/assemble.js'
 import { EXTENSION_MEMBERS } from './catalog/database.js'
 import { catalogQueries, NEEDED_SQL } from './catalog/queries.js'
-import { IS_USERS_SCHEMA, PRINT_SETTINGS } from './catalog/sql.js'
+import { FIRST_OID, IS_USERS_SCHEMA, PRINT_SETTINGS } from './catalog/sql.js'
 import { fromStored } from './stored.js'
 
 /** A database as it is now. */
@@ -24,24 +24,42 @@ export interface Survey {
   roleSchemas: string[]
 }
 
-const OWNERS = `select ${NEEDED_SQL} as needed, array(${EXTENSION_MEMBERS}) as members,
+export interface SurveyOptions {
+  /** For a product that shares the ledger's schema, where the first release put it for a role of that name. */
+  withRadix?: boolean
+  /** Without a ledger, the product's owner is whoever has most tables, and not the role that asks. */
+  guessesOwner?: boolean
+  /** The session has a transaction open, which it will roll back. */
+  isInTransaction?: boolean
+}
+
+const COMMONEST_OWNER = `(select pg_get_userbyid(mode() within group (order by relowner)) from pg_class c
+  where oid >= ${FIRST_OID} and relkind in ('r', 'p') and not exists (select from pg_depend where objid = c.oid and deptype = 'e'))`
+
+const ownersSql = ({
+  guessesOwner,
+}: SurveyOptions) => `select ${NEEDED_SQL} as needed, array(${EXTENSION_MEMBERS}) as members,
   coalesce((select pg_get_userbyid(relowner) from pg_class where relname = 'installation'
-    and relnamespace = (select oid from pg_namespace where nspname = 'radix')), current_user) as installer,
+    and relnamespace = (select oid from pg_namespace where nspname = 'radix')), ${guessesOwner ? COMMONEST_OWNER : 'null'}, current_user) as installer,
   array(select nspname::text from pg_namespace where to_regrole(quote_ident(nspname)) is not null) as "roleSchemas"`
 
 type Owners = Pick<Survey, 'installer' | 'roleSchemas'> & { needed: boolean[]; members: string[] }
 
-async function read(session: Session, { timeoutMs }: Supervisor['policy'], withRadix: boolean): Promise<Survey> {
-  const opening = ['begin isolation level repeatable read read only', `set local lock_timeout = ${timeoutMs}`]
+async function read(session: Session, { timeoutMs }: Supervisor['policy'], options: SurveyOptions): Promise<Survey> {
+  const { withRadix, isInTransaction } = options
+  const opening = [
+    ...(isInTransaction ? [] : ['begin isolation level repeatable read read only']),
+    `set local lock_timeout = ${timeoutMs}`,
+  ]
   const first = await session.results(
-    [...opening, `select ${READING_SQL} as reading`, ...PRINT_SETTINGS, OWNERS].join(';\n'),
+    [...opening, `select ${READING_SQL} as reading`, ...PRINT_SETTINGS, ownersSql(options)].join(';\n'),
   )
   const [[settings], [owners]] = first as [Pick<Survey, 'reading'>[], Owners[]]
   const { needed, members, installer, roleSchemas } = must(owners, 'owners')
   const { major } = session.facts
   const schemas = withRadix ? IS_USERS_SCHEMA : `${IS_USERS_SCHEMA} and n.nspname <> 'radix'`
   const results = await session.results<CatalogRow>(
-    [...catalogQueries({ major, schemas }, needed), 'commit'].join(';\n'),
+    [...catalogQueries({ major, schemas }, needed), isInTransaction ? '' : 'commit'].join(';\n'),
   )
   const { objects, keys } = assemble(results, { members: new Set(members), installer, major })
   const sorted = Object.fromEntries([...objects].sort(([a], [b]) => compareText(a, b)))
@@ -49,14 +67,11 @@ async function read(session: Session, { timeoutMs }: Supervisor['policy'], withR
   return { ...must(settings, 'settings'), installer, roleSchemas, keys, snapshot }
 }
 
-/**
- * Printing a view or a default takes a light lock on its table, so this too can be blocked. `withRadix` is for a
- * product that shares the ledger's schema, where the first release put it for a role of that name.
- */
-export async function survey(session: Session, supervisor: Supervisor, { withRadix = false } = {}): Promise<Survey> {
+/** Printing a view or a default takes a light lock on its table, so this too can be blocked. */
+export async function survey(session: Session, supervisor: Supervisor, options: SurveyOptions = {}): Promise<Survey> {
   supervisor.begin('Reading the schema')
   try {
-    return await supervisor.retrying('Reading the schema', () => read(session, supervisor.policy, withRadix))
+    return await supervisor.retrying('Reading the schema', () => read(session, supervisor.policy, options))
   } catch (error) {
     await session.abandonTransaction()
     if (codeOf(error) !== LOCK_NOT_AVAILABLE) throw error

@@ -18,6 +18,8 @@ const FIRST_ATTRIBUTES = new Set(
   ),
 )
 
+export const isDetail = (attribute: string) => !FIRST_ATTRIBUTES.has(attribute)
+
 function split(all: Objects): { objects: Objects; details: Objects } {
   const [objects, details]: [Objects, Objects] = [{}, {}]
   for (const [key, attributes] of Object.entries(all)) {
@@ -60,4 +62,12 @@ export function snapshotText(snapshot: Snapshot): string {
 
 export function parseSnapshot(text: Buffer, name: string): Snapshot {
   return fromStored(parseDocument(storedSnapshotSchema, text, name))
+}
+
+/** As much of `about` as it takes to write a repair, for a ledger. */
+export function buildingNotes({ about = {} }: Snapshot): Snapshot['about'] {
+  const notes = Object.entries(about).flatMap(([key, { position, text }]) =>
+    (position ?? text) === undefined ? [] : [[key, { position, text }] as const],
+  )
+  return notes.length > 0 ? Object.fromEntries(notes) : undefined
 }

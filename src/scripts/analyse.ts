@@ -11,7 +11,9 @@ import { mayBreakClients, restartReasons } from './restart.js'
 import { splitScript, type Directive, type Statement } from './splitter.js'
 import { chains, endsTransaction, roleOf } from './statement-role.js'
 
-const DIRECTIVES = ['no-transaction', 'hot', 'restart', 'encoding', 'allow', PLACEHOLDERS_DIRECTIVE]
+/** radix leaves these in what it generates, for a person to take out. */
+const MARKS = ['review', 'unfinished']
+const DIRECTIVES = ['no-transaction', 'hot', 'restart', 'encoding', 'allow', PLACEHOLDERS_DIRECTIVE, ...MARKS]
 const KEPT_REASONS = 10
 /** Statements that only move rows say nothing about transactions or restarts, and data scripts hold millions. */
 const DATA_STATEMENTS = new Set(['insert', 'update', 'delete', 'merge', 'copy'])
@@ -141,12 +143,25 @@ export async function restartFor(
   return restartUnder(marks, reasons)
 }
 
-/** Learns everything that an upgrade needs to know about a script, so that the upgrade itself need not parse. `created` is what its release has made before it. */
+export function describeMark({ name, argument }: Directive): string {
+  return name === 'review'
+    ? `A person has to look at this, and then remove the mark: ${argument}`
+    : 'This generated script does not reach its goal. Finish it by hand, and then remove the mark.'
+}
+
+export interface AnalysisOptions {
+  /** What its release has made before it. */
+  created?: NewObjects
+  /** Without it, a script that has a mark is refused. */
+  onMark?: (mark: Directive) => void
+}
+
+/** Learns everything that an upgrade needs to know about a script, so that the upgrade itself need not parse. */
 export async function analyseScript(
   file: ScriptFile,
   parse: Parser,
   declaredParameters: readonly string[],
-  created = new NewObjects(),
+  { created = new NewObjects(), onMark }: AnalysisOptions = {},
 ): Promise<Script> {
   const hash = createHash('sha256')
   let size = 0
@@ -178,6 +193,15 @@ export async function analyseScript(
   }
 
   const marks = checkDirectives(file, directives)
+  for (const mark of directives.filter(({ name }) => MARKS.includes(name))) {
+    if (!onMark)
+      throw refused(
+        'marked-script',
+        `${file.path}, line ${mark.line}: ${describeMark(mark)}`,
+        'Nothing was changed. Edit the file, and run the command again.',
+      )
+    onMark(mark)
+  }
   return {
     name: file.name,
     checksum: hash.digest('hex'),

@@ -11,9 +11,11 @@ import type { Snapshot } from '../model/snapshot.js'
 import type { Comparison } from '../schema/compare.js'
 import type { SiteOwn } from '../schema/site-choices.js'
 import { readExpectedSchema } from '../schema/snapshot.js'
+import type { Drift } from '../schema/sql/repair-goals.js'
 import { planFrom, type Version } from '../scripts/version.js'
 import { versionFor } from './admission.js'
 import { compareWithExpected, snapshotDigest } from './drift.js'
+import { readDrift } from './drift-details.js'
 import { requireInstallation } from './log-export.js'
 import type { Source } from './source.js'
 
@@ -25,6 +27,8 @@ export interface CheckRequest {
   rehearse?: (version: Version) => Promise<Snapshot>
   /** Runs the source's checks too, with these values of parameters. */
   checks?: { parameters: Record<string, string> }
+  /** Gives the drift in the form that a repair is written from. */
+  forRepair?: boolean
   ignore: readonly string[]
   dialog: Dialog
 }
@@ -34,14 +38,17 @@ export function checkDatabase({
   source,
   rehearse,
   checks,
+  forRepair,
   ignore,
   dialog,
-}: CheckRequest): Promise<Comparison & { against: string; siteOwn: SiteOwn[]; checks?: CheckOutcome[] }> {
+}: CheckRequest): Promise<
+  Comparison & { against: string; siteOwn: SiteOwn[]; checks?: CheckOutcome[]; drift?: Drift }
+> {
   return withSession(database, { readOnly: true }, async (session) => {
     const ledger = await readLedger(session)
     const stored = ledger.installation && (await readExpectedSchema(session))
     let expected = stored?.snapshot
-    let rehearsalOf: Version | undefined
+    let [rehearsalOf, about]: [Version | undefined, Snapshot['about']] = [undefined, expected?.about]
     const version = source && (await versionFor(source, ledger))
     if (checks && !version)
       throw usage(
@@ -51,6 +58,7 @@ export function checkDatabase({
       )
     if (source && version) {
       const vendors = (await source.schema(version)) ?? (await must(rehearse, 'rehearsal')(version))
+      about = vendors.about ?? (forRepair && rehearse ? (await rehearse(version)).about : undefined)
       // The ledger's copy of the same snapshot is in this server's own words, which leaves nothing out.
       if (stored?.digest !== snapshotDigest(vendors)) [expected, rehearsalOf] = [vendors, version]
       const behind = version.layers.filter(
@@ -75,8 +83,11 @@ export function checkDatabase({
       : await schemaToAdopt(session, ledger, { database, layers: layers ?? [] })
     const context = { session, ledger, home, ignore: [...ignore, ...(database.ignore ?? [])] }
     return supervised(session, { dialog, signal: new AbortController().signal }, async (supervisor) => {
-      const comparison = await compareWithExpected({ ...context, supervisor }, snapshot, rehearsalOf)
-      const result = { against: source?.label ?? 'what its last upgrade left', ...comparison }
+      const { sides, ...comparison } = await compareWithExpected({ ...context, supervisor }, snapshot, rehearsalOf)
+      const { differences } = comparison
+      const drift =
+        forRepair && differences.length > 0 ? await readDrift(context, { ...sides, about, differences }) : undefined
+      const result = { against: source?.label ?? 'what its last upgrade left', ...comparison, drift }
       if (!checks || !version) return result
       const plan = { steps: [], checks: planFrom([], version).checks }
       const parameters = resolveParameters(version.layers, plan, {

@@ -19,8 +19,8 @@ import { fit, type Fitted, type Site } from '../schema/fitting.js'
 import { isProvided, withSiteSchemas } from '../schema/provided.js'
 import { movesBetween } from '../schema/relocation.js'
 import type { SiteOwn } from '../schema/site-choices.js'
-import { readExpectedSchema, survey } from '../schema/snapshot.js'
-import { outline, toStored } from '../schema/stored.js'
+import { readExpectedSchema, survey, type Survey } from '../schema/snapshot.js'
+import { buildingNotes, outline, toStored } from '../schema/stored.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
 import { placedByName } from '../scripts/schema-mentions.js'
 import { planFrom, ranOtherVersions, type Version } from '../scripts/version.js'
@@ -39,12 +39,16 @@ export interface DriftContext {
 
 type Knowledge = Pick<Site, 'own' | 'foreign' | 'mayStay' | 'values' | 'parameters' | 'drifted'>
 
-async function fitted(context: DriftContext, snapshot: Snapshot, known: Knowledge): Promise<Fitted> {
+async function fitted(
+  context: DriftContext,
+  snapshot: Snapshot,
+  known: Knowledge,
+): Promise<Fitted & { found: Survey }> {
   const { session, supervisor, ledger, home } = context
   const found = await survey(session, supervisor, { withRadix: home.schema === 'radix' })
   const both = await fit(session, snapshot, found, { ...home, ...known, readings: readingsOf(ledger) })
   const [expected, actual] = productSides(context, both.expected, both.actual)
-  return { ...both, expected, actual }
+  return { ...both, expected, actual, found }
 }
 
 /** The tables that the last run left, if it noted them. */
@@ -59,16 +63,19 @@ async function knownFromScripts({ home }: DriftContext, expected: Snapshot, vers
   return { mayStay: await placedByName(scriptSteps(planFrom([], version)), version.history) }
 }
 
+/** What was compared, and all that the database has. */
+export type Sides = Pick<Fitted, 'expected' | 'actual'> & { found: Survey }
+
 /** Holds a database against a snapshot, which may have been rehearsed in another schema or time zone. */
 export async function compareWithExpected(
   context: DriftContext,
   snapshot: Snapshot,
   rehearsalOf?: Version,
-): Promise<Comparison & { siteOwn: SiteOwn[] }> {
+): Promise<Comparison & { siteOwn: SiteOwn[]; sides: Sides }> {
   const known = rehearsalOf
     ? { ...(await knownFromScripts(context, snapshot, rehearsalOf)), values: siteValues(context.ledger) }
     : { own: notedTables(context.ledger) }
-  const { expected, actual, notCompared, siteOwn } = await fitted(context, snapshot, known)
+  const { expected, actual, notCompared, siteOwn, found } = await fitted(context, snapshot, known)
   // An older radix missed a product in another schema, kept the rehearsal's words for it, and lost that server's version.
   const wasMissed =
     !rehearsalOf &&
@@ -80,6 +87,7 @@ export async function compareWithExpected(
     ...comparison,
     notCompared: [...notCompared, ...comparison.notCompared],
     siteOwn: siteOwn.filter(({ object }) => !isIgnored(object)),
+    sides: { expected, actual, found },
   }
 }
 
@@ -88,7 +96,8 @@ export function snapshotDigest(snapshot: Snapshot): string {
 }
 
 /** Makes the ledger expect `local`, which stands for the vendor's snapshot. `readable` is what holds no secret of the site. */
-export function expectation(vendors: Snapshot, { about, ...local }: Snapshot, readable = vendors): InstallationUpdate {
+export function expectation(vendors: Snapshot, own: Snapshot, readable = vendors): InstallationUpdate {
+  const local = { ...own, about: buildingNotes(vendors) }
   const plain = JSON.stringify(toStored(local))
   const text = hasSecrets(vendors) ? JSON.stringify(toStored(sealedBeyond(readable, local))) : plain
   // The first release would take a seal for drift, and print what it hides. So it would a DBA's own objects.

@@ -98,7 +98,10 @@ test("check reports hazards in new scripts only, at the levels that Config sets,
     'script',
     'import',
     CORE,
-    new Site().write({ '1_a.sql': 'create table old (v int)', '2_b.sql': 'drop table ancient' }).root,
+    new Site().write({
+      '1_a.sql': 'create table old (v int); create table ancient ()',
+      '2_b.sql': 'drop table ancient',
+    }).root,
   )
   site
     .scripts({

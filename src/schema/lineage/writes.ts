@@ -63,7 +63,7 @@ function queries(since: string | undefined, isWritten: (catalog: string) => bool
   const select = (id: string, columns: Columns, from: string, where: string) => {
     if (
       !from
-        .split(' x', 1)[0]
+        .split(/ x\b/, 1)[0]
         ?.match(/(?<=pg_)\w+/g)
         ?.some(isWritten)
     )

@@ -1,0 +1,150 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { startServer } from '../test/support/server.js'
+import { LAYER, Product, run } from './harness.js'
+
+const psql = (url, file) => run(['psql', '-X', '-q', '-v', 'ON_ERROR_STOP=1', '-d', url, '-f', file])
+const succeeds = (work) =>
+  work.then(
+    () => true,
+    () => false,
+  )
+
+/** What pg_dump says of a schema, less the order of columns and the names of NOT NULL constraints. */
+async function dump(url) {
+  const { stdout } = await run(['pg_dump', '--schema-only', '--no-owner', url])
+  const sorted = (_, head, lines) =>
+    head +
+    lines
+      .split('\n')
+      .map((line) => line.replace(/,$/, ''))
+      .sort()
+      .join('\n')
+  return stdout
+    .replace(/^\\(un)?restrict .*/gm, '')
+    .replace(/ CONSTRAINT \S+ NOT NULL/g, ' NOT NULL')
+    .replace(/^(CREATE (?:\w+ )?TABLE .*\(\n)([^]*?)(?=\n\))/gm, sorted)
+}
+
+/** The JSON of a command that may end with 4, and whether it did not. */
+const outcomeOf = (product, ...args) =>
+  run(product.command(...args), { accept: [0, 1, 3, 4] }).then(({ stdout, status }) => ({
+    ...JSON.parse(stdout),
+    status,
+  }))
+
+/** A pair is a folder with old.sql and new.sql, or a.sql and b.sql, and maybe setup.sql. */
+function pairsIn(root) {
+  return fs
+    .readdirSync(root, { recursive: true })
+    .sort()
+    .flatMap((file) => {
+      const wanted = { 'old.sql': 'new.sql', 'a.sql': 'b.sql' }[path.basename(file)]
+      const read = (name) => {
+        const own = path.join(root, path.dirname(file), name)
+        return fs.existsSync(own) ? fs.readFileSync(own, 'utf8') : ''
+      }
+      const sides = wanted && [path.basename(file), wanted].map((name) => `${read('setup.sql')}\n;\n${read(name)}`)
+      return wanted ? { name: path.dirname(file), sides } : []
+    })
+}
+
+/** A verdict for each direction: `right`, `refused`, or `wrong` although radix had proved it. Nothing if a side does not run. */
+export async function judgePair({ product, db, scratch, likeFile }, { sides }) {
+  fs.rmSync(path.join(product.root, 'layers', LAYER, 'db'), { recursive: true, force: true })
+  const files = [product.path('db/upgrade/0001.sql'), path.join(product.root, 'wanted.sql')]
+  for (const [at, file] of files.entries()) fs.writeFileSync(file, sides[at])
+  return db.withNew((old) =>
+    db.withNew(async (wanted) => {
+      if (!(await succeeds(psql(old, files[0]).then(() => psql(wanted, files[1]))))) return []
+      const goals = [await dump(wanted), await dump(old)]
+      const like = likeFile ? ['--like-file', files[1]] : ['--like', wanted]
+      const result = await outcomeOf(
+        product,
+        'script',
+        'generate',
+        LAYER,
+        'change',
+        like,
+        scratch ? ['--scratch', scratch] : [],
+      )
+      const verdicts = []
+      for (const [at, file] of [result.upgrade, result.downgrade].entries()) {
+        const script = file && path.join(product.root, file)
+        const isOffered = script ? !fs.readFileSync(script, 'utf8').includes('radix:unfinished') : result.status === 0
+        const reached = isOffered && (!script || (await succeeds(psql(old, script)))) && (await dump(old))
+        verdicts.push({
+          verdict: !isOffered ? 'refused' : reached === goals[at] ? 'right' : 'wrong',
+          result,
+          reached,
+          goal: goals[at],
+        })
+        if (verdicts[0].verdict !== 'right') return [verdicts[0], { verdict: 'refused' }]
+      }
+      return verdicts
+    }),
+  )
+}
+
+export async function generate({ folder, db, pairs, onPair = () => {}, likeFile = true, only = /./ }) {
+  if (!pairs) return []
+  const [product, server] = [await Product.create(folder), await startServer()]
+  const counts = { right: 0, refused: 0, wrong: 0 }
+  let skipped = 0
+  try {
+    for (const pair of pairsIn(pairs).filter(({ name }) => only.test(name))) {
+      const verdicts = await judgePair({ product, db, scratch: server.url, likeFile }, pair)
+      if (verdicts.length === 0) skipped++
+      for (const { verdict } of verdicts) counts[verdict]++
+      onPair(pair, verdicts, product)
+    }
+  } finally {
+    await server.remove()
+  }
+  const all = counts.right + counts.refused + counts.wrong
+  const share = (100 * counts.right) / all
+  return [
+    [
+      `\`script generate\`, ${all / 2} pairs in both directions (${skipped} more do not run)`,
+      `${share.toFixed(1)}% right`,
+      `${counts.right} right, ${counts.refused} refused, ${counts.wrong} wrong`,
+      `97%, none wrong: ${share >= 97 && counts.wrong === 0 ? 'met' : 'MISSED'}`,
+    ],
+  ]
+}
+
+/** For a history of folders with up.sql and down.sql. pg_dump judges radix's downgrade of each script, and the project's own. */
+export async function downgrades({ folder, db, history }) {
+  const names = history
+    ? fs
+        .readdirSync(history)
+        .filter((name) => fs.existsSync(path.join(history, name, 'down.sql')))
+        .sort()
+    : []
+  if (names.length === 0) return []
+  const product = await Product.create(folder)
+  await product.json('script', 'import', LAYER, history)
+  fs.rmSync(product.path('db/downgrade'), { recursive: true })
+  const { downgrades: written } = await outcomeOf(product, 'script', 'downgrade', LAYER)
+  const counts = { own: 0, radix: 0 }
+  await db.withNew(async (url) => {
+    let before = await dump(url)
+    for (const [at, { file, script, proved }] of written.entries()) {
+      await psql(url, product.path(`db/upgrade/${script}`))
+      const undoes = (down) =>
+        db.withNew(async (copy) => (await succeeds(psql(copy, down))) && (await dump(copy)) === before, url)
+      if (await undoes(path.join(history, names[at], 'down.sql'))) counts.own++
+      if (proved && (await undoes(path.join(product.root, file)))) counts.radix++
+      before = await dump(url)
+    }
+  })
+  const proved = written.filter((own) => own.proved).length
+  return [
+    [
+      `\`script downgrade\`, ${written.length} real scripts`,
+      `${proved} proved, and ${counts.radix} of those right`,
+      `${counts.own} of the project's own are right`,
+      '',
+    ],
+  ]
+}

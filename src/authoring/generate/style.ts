@@ -1,0 +1,118 @@
+import { isSecret } from '../../database/executor/parameters.js'
+import { layerPath } from '../../database/schema-choice.js'
+import { groupBy } from '../../model/collections.js'
+import { refused } from '../../model/errors.js'
+import { placementOf } from '../../model/product-schema.js'
+import type { Vocabulary } from '../../rehearsal/drafts/wording.js'
+import { invented } from '../../rehearsal/stage.js'
+import { isRelation, isRoutine, nameWithoutSignature } from '../../schema/keys.js'
+import { unquoted } from '../../schema/qualified-names.js'
+import type { Action, Pair } from '../../schema/sql/action.js'
+import { scriptText, type Spelling } from '../../schema/sql/script-text.js'
+import { scriptSteps } from '../../scripts/planner/plan.js'
+import { planFrom, type Version } from '../../scripts/version.js'
+
+/** A value of one character, a number or a truth value is too likely to be meant as it stands. */
+const TOO_COMMON = /^(.?|[-\d.]+|true|false|on|off|yes|no)$/is
+
+/** Writes a layer's script so that it holds at every customer: without the product's schema, and with parameters for their values. */
+export class Style {
+  /** The parameters that a script has come to take in the place of a string. */
+  readonly taken = new Set<string>()
+  private readonly values: Map<string, string>
+  private readonly path: string[]
+  private readonly placeholders: Set<string>
+
+  constructor(
+    private readonly version: Version,
+    layer: string,
+    private readonly vocabulary: Vocabulary,
+    /** Secrets among them. */
+    private readonly given: Record<string, string> = {},
+  ) {
+    const declared = version.layers.flatMap(({ parameters }) => Object.entries(parameters))
+    this.values = new Map(
+      [...invented(version, given)].filter(([name]) => declared.some(([own, { from }]) => own === name && !from)),
+    )
+    const placement = placementOf(version.layers)
+    this.path = [...layerPath(placement, layer), placement.schema]
+    this.placeholders = new Set(scriptSteps(planFrom([], version)).flatMap(({ script }) => script.placeholders ?? []))
+  }
+
+  private parameterOf(value: string): string | undefined {
+    return [...this.values].find(([, own]) => own === value)?.[0]
+  }
+
+  readonly role = (token: string): string => {
+    const name = /^[A-Z_]+$/.test(token) ? undefined : this.parameterOf(unquoted(token))
+    return name === undefined ? token : `:"${name}"`
+  }
+
+  private spelling({ from, goal }: Pair, isPlain: boolean): Spelling {
+    const { keywords, routines, types } = this.vocabulary
+    const named = groupBy([...from.keys, ...goal.keys], nameWithoutSignature)
+    const isShadowed = (schema: string, name: string) => {
+      const keys = named.get(`${schema}.${name}`) ?? []
+      const earlier = this.path.slice(0, this.path.indexOf(schema))
+      if (
+        earlier.some((own) => named.has(`${own}.${name}`)) ||
+        (earlier.length > 0 && keys.some((key) => !from.has(key)))
+      )
+        return true
+      if (keys.length === 0) return routines.has(name) || types.has(name)
+      return keys.some((key) =>
+        isRoutine(key) ? routines.has(name) : isRelation(key) ? name.startsWith('pg_') : types.has(name),
+      )
+    }
+    return {
+      keywords,
+      qualifier: (schema, name) => {
+        if (this.path.includes(schema)) return isPlain || isShadowed(schema, name) ? undefined : ''
+        const parameter =
+          goal.has(`schema ${schema}`) || from.has(`schema ${schema}`) ? this.parameterOf(schema) : undefined
+        return parameter && `:"${parameter}".`
+      },
+      parameter: (value) => {
+        const name = TOO_COMMON.test(value) ? undefined : this.parameterOf(value)
+        if (name !== undefined) this.taken.add(name)
+        return name
+      },
+    }
+  }
+
+  /** Only a person can say whether such a word is the placeholder's. */
+  private withDoubts(action: Action): Action {
+    const doubts = [...this.values].flatMap(([name, value]) => {
+      const isInside =
+        !TOO_COMMON.test(value) &&
+        !this.path.includes(value) &&
+        action.sql
+          .replaceAll(`'${value}'`, '')
+          .replaceAll(`"${value}".`, '')
+          .replaceAll(`${value}.`, '')
+          .includes(value)
+      return isInside && this.placeholders.has(name)
+        ? `radix:review This holds ${value}, which may be this database's value of \${${name}}.`
+        : []
+    })
+    return { ...action, notes: [...(action.notes ?? []), ...doubts] }
+  }
+
+  text(pair: Pair, actions: readonly Action[], { isPlain }: { isPlain: boolean }): string {
+    const home = new RegExp(` SCHEMA "${this.path[0]?.replace(/\W/g, '\\$&') ?? ''}"(?= CASCADE$)`)
+    const own = actions.map((action) =>
+      this.withDoubts(isPlain ? action : { ...action, sql: action.sql.replace(home, '') }),
+    )
+    const text = scriptText(own, this.spelling(pair, isPlain))
+    const [secret] =
+      Object.entries(this.given).find(
+        ([name, value]) => isSecret(name, this.version.layers) && value !== '' && text.includes(value),
+      ) ?? []
+    if (secret === undefined) return text
+    throw refused(
+      'secret-in-script',
+      `The script would hold the value of the secret parameter ${secret}. Nothing was written.`,
+      'Write that part by hand, with a placeholder, and generate the rest.',
+    )
+  }
+}

@@ -1,0 +1,120 @@
+import { listOf } from '../../model/wording.js'
+import { prove, type Draft, type Proof } from '../../rehearsal/drafts/proof.js'
+import { annotated, unfinishedHeader } from '../../rehearsal/drafts/wording.js'
+import type { Workbench } from '../../rehearsal/drafts/workbench.js'
+import { compareSchemas } from '../../schema/compare.js'
+import { isColumn, kindOf, shortName } from '../../schema/keys.js'
+import { Approach } from '../../schema/sql/approach.js'
+import { baseType, emptyValue, keepsValues } from '../../schema/sql/conversions.js'
+import { goalFor } from '../../schema/sql/goal.js'
+import type { Surveyed } from '../../schema/sql/reading.js'
+import { isValue, renameActions, renamesBetween } from '../../schema/sql/renames.js'
+import { risksOf, type Risk } from '../../schema/sql/risks.js'
+import { RowChanges } from '../../schema/sql/row-changes.js'
+import { comment } from '../../schema/sql/script-text.js'
+import { loadParser } from '../../scripts/parser.js'
+import { splitScript } from '../../scripts/splitter.js'
+import type { Style } from './style.js'
+
+/** One run of an upgrade script. */
+export interface Done {
+  name: string
+  content: AsyncIterable<Buffer>
+  before: Surveyed
+  after: Surveyed
+}
+
+export interface Written extends Pick<Proof, 'remaining' | 'obstacle'> {
+  text: string
+  /** What a person should know of it. */
+  notes: string[]
+}
+
+/** The schema comes back, and these have lost what they held. */
+function lostData({ before, after }: Done): string[] {
+  const { blueprint } = before
+  const isGone = (id: string, key: string) =>
+    !after.keys.has(id) && !blueprint.get(key).generated && !blueprint.isInherited(key)
+  const gone = [...before.keys].flatMap(([id, key]) => (!isValue(key) && isGone(id, key) ? key : []))
+  const kept = (key: string) => ![...before.keys].some(([id, own]) => own === key && !after.keys.has(id))
+  const holdsData = (key: string) => {
+    const { of } = blueprint.get(key)
+    return isColumn(key)
+      ? kindOf(of ?? '') === 'table' && kept(of ?? '')
+      : kindOf(key) === 'table' || (kindOf(key) === 'sequence' && of === undefined)
+  }
+  const narrowed = [...before.keys].flatMap(([id, key]) => {
+    const [old, now] = [blueprint.get(key).type, after.blueprint.get(after.keys.get(id)).type]
+    const isLossy =
+      old &&
+      now &&
+      isColumn(key) &&
+      holdsData(key) &&
+      !keepsValues(baseType(blueprint, old), baseType(after.blueprint, now))
+    return isLossy
+      ? `The type of ${shortName(key)} comes back, but not what the conversion to ${now} has taken from its values.`
+      : []
+  })
+  return [
+    ...[...new Set(gone)]
+      .filter(holdsData)
+      .map((key) => `${kindOf(key)} ${shortName(key)} comes back, but its data does not.`),
+    ...narrowed,
+  ]
+}
+
+async function rowChanges(done: Done): Promise<string[]> {
+  const [changes, parse] = [new RowChanges(done.before, done.after), await loadParser()]
+  const lines = new Map<string, number>()
+  for await (const statement of splitScript(done.content, done.name))
+    for (const name of changes.of(parse(statement), statement.text)) lines.set(name, lines.get(name) ?? statement.line)
+  const places = [...lines].map(([name, line]) => `${name} (line ${line})`)
+  return places.length > 0 ? [`The upgrade changes rows, which this cannot restore: ${listOf(places)}.`] : []
+}
+
+/** The workbench is at the end of the upgrade script, as `start` says, and `restart` takes it there. */
+export async function undo(
+  bench: Workbench,
+  done: Done,
+  { start, style, restart }: { start: Surveyed; style: Style; restart: () => Promise<void> },
+): Promise<Written & Pick<Proof, 'run'>> {
+  const renames = renameActions(done.after.blueprint, renamesBetween(done.after, done.before))
+  const from = renames.length > 0 ? (await bench.read(renames)).blueprint : start.blueprint
+  const differing = compareSchemas(from.snapshot, done.before.blueprint.snapshot).differences.map(
+    ({ object }) => object,
+  )
+  const pair = { from, goal: goalFor(from, done.before.blueprint, differing) }
+  const required = risksOf(new Approach(pair)).filter(({ kind }) => kind === 'required')
+  const using = new Map(required.map(({ object }) => [object, emptyValue(pair.goal, pair.goal.get(object).type ?? '')]))
+  const notesOf = ({ kind, object }: Risk) => {
+    if (kind === 'required')
+      return [`${shortName(object)} is required, so the rows that are there get ${using.get(object) ?? ''}.`]
+    if (kind === 'conversion')
+      return [`A value of ${shortName(object)} that does not fit the old type makes this fail, or is rounded.`]
+    return isValue(object) ? [`This fails while a row holds ${shortName(object)}.`] : []
+  }
+  const text = (draft: Draft) => style.text(pair, annotated(draft, notesOf), draft)
+  const proof = await prove(bench, {
+    ...pair,
+    name: done.name,
+    start,
+    renames,
+    wishes: { role: style.role, using },
+    text,
+    restart,
+  })
+
+  const [lost, changed] = [lostData(done), await rowChanges(done)]
+  const ofRows =
+    proof.ofRows === undefined
+      ? []
+      : [`It was proved without rows in some tables, since it failed on made-up ones: ${proof.ofRows}.`]
+  // Taken back and applied again, such a script would change the same rows twice.
+  const marks = changed.map((line) => `radix:review ${line} Undo that here, or remove this line.`)
+  const head = [`Undoes ${done.name}.`, ...lost, ...ofRows, ...marks].map(comment).join('\n')
+  return {
+    ...proof,
+    notes: [...lost, ...ofRows, ...changed],
+    text: `${`${unfinishedHeader(proof)}${head}\n\n${text(proof)}`.trimEnd()}\n`,
+  }
+}

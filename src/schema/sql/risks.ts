@@ -1,0 +1,58 @@
+import { isColumn, kindOf } from '../keys.js'
+import type { Approach } from './approach.js'
+import { isTable } from './blueprint.js'
+import { baseType, keepsValues } from './conversions.js'
+import { valuesOf } from './renames.js'
+
+/** What a difference means for the rows that are there. */
+export interface Risk {
+  /** `required`: a new column that those rows have no value for. */
+  kind: 'loss' | 'conversion' | 'required'
+  /** The key of a table, a column, a sequence or a value of an enum. */
+  object: string
+  /** The key of the object whose statement it is. */
+  at: string
+}
+
+export function risksOf(approach: Approach): Risk[] {
+  const { from, goal } = approach.pair
+  const goes = (key: string) => !goal.has(key) || approach.remade.has(key)
+  const isStored = (key: string) => {
+    const { of = '', generated } = from.get(key)
+    if (kindOf(key) === 'sequence')
+      return of === '' || !(goes(from.ownerOf(key) ?? of) || goal.sequenceOf(from.ownerOf(key) ?? ''))
+    if (!isColumn(key)) return kindOf(key) === 'table'
+    const isUsed = kindOf(of) === 'table' || (kindOf(of) === 'type' && from.usedBy(of).some(isColumn))
+    return isUsed && !goes(of) && !generated && !from.isInherited(key)
+  }
+  const risk = (kind: Risk['kind'], object: string, at = object): Risk => ({ kind, object, at })
+  const isLossy = (key: string) =>
+    !approach.remade.has(key) &&
+    !goal.isInherited(key) &&
+    !keepsValues(baseType(from, from.get(key).type ?? ''), baseType(goal, goal.get(key).type ?? ''))
+  const isRequired = (key: string) => {
+    const { of = '', notNull, default: value, identity } = goal.get(key)
+    return (
+      isColumn(key) &&
+      isTable(of) &&
+      !approach.isNew(of) &&
+      approach.isNew(key) &&
+      notNull &&
+      !value &&
+      !identity &&
+      !goal.isInherited(key)
+    )
+  }
+  return [
+    ...from.keys.filter((key) => goes(key) && isStored(key)).map((key) => risk('loss', key)),
+    ...from.keys
+      .filter((key) => goal.has(key) && approach.isEnumRebuilt(key))
+      .flatMap((type) =>
+        valuesOf(from, type).flatMap((value) =>
+          valuesOf(goal, type).includes(value) ? [] : risk('loss', value, type),
+        ),
+      ),
+    ...approach.retyped.filter(isLossy).map((key) => risk('conversion', key)),
+    ...goal.keys.filter(isRequired).map((key) => risk('required', key)),
+  ]
+}

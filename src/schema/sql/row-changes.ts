@@ -1,0 +1,77 @@
+import type { ColumnDef, CopyStmt, Node, RangeVar, UpdateStmt } from 'libpg-query'
+import { unique } from '../../model/collections.js'
+import { tableCommands } from '../../scripts/outside-transaction.js'
+import { stringsIn, walk, withoutProse, type Parsed } from '../../scripts/parser.js'
+import { isColumn, isRelation, isRoutine, shortName } from '../keys.js'
+import type { Surveyed } from './reading.js'
+
+const WRITES = /\b(insert\s+into|delete\s+from|merge\s+into|truncate|update\s+\S+(\s+\S+){0,2}\s+set)\b/i
+const ADDS_OR_REMOVES = new Set(['InsertStmt', 'DeleteStmt', 'MergeStmt'])
+/** The statements in these run later, if at all. */
+const DEFINITIONS = ['CreateFunctionStmt', 'RuleStmt', 'CreateTrigStmt']
+
+function isPlainCast(node: Node | undefined): boolean {
+  return !node || 'ColumnRef' in node || ('TypeCast' in node && isPlainCast(node.TypeCast.arg))
+}
+
+/** Which rows a script changes that were there before it, or that stay when its schema is taken back. */
+export class RowChanges {
+  /** What was there before the script, by `table` or `table column`: under its old name, and under its new one. */
+  private readonly old = new Map<string, string>()
+  private readonly writers: string[]
+
+  constructor(before: Surveyed, after: Surveyed) {
+    for (const { keys, blueprint } of [after, before])
+      for (const [id, key] of keys) {
+        const former = before.keys.get(id)
+        if (former === undefined || !(isRelation(key) || isColumn(key))) continue
+        const names = [...(isColumn(key) ? [blueprint.get(key).of ?? ''] : []), key].map((own) => blueprint.nameOf(own))
+        this.old.set(names.join(' '), shortName(former))
+      }
+    this.writers = [before, after].flatMap(({ blueprint }) =>
+      blueprint.keys
+        .filter(
+          (key) =>
+            isRoutine(key) &&
+            WRITES.test(
+              blueprint.get(key).query ?? blueprint.known.bodies?.get(blueprint.get(key).bodyChecksum ?? '') ?? '',
+            ),
+        )
+        .map((key) => blueprint.nameOf(key)),
+    )
+  }
+
+  private inNode(node: Node): string[] {
+    const found: (string | undefined)[] = []
+    const table = (relation: RangeVar | undefined, column?: string) =>
+      found.push(this.old.get([relation?.relname, column ?? []].flat().join(' ')))
+    walk(node, (key, value) => {
+      const { relation, targetList = [], is_from } = (value ?? {}) as UpdateStmt & CopyStmt
+      if (ADDS_OR_REMOVES.has(key) || (key === 'CopyStmt' && is_from)) table(relation)
+      else if (key === 'UpdateStmt') for (const target of targetList) table(relation, stringsIn(target, 'name')[0])
+      else if (key === 'TruncateStmt') for (const relname of stringsIn(value, 'relname')) table({ relname })
+      else if (key === 'funcname' && ('SelectStmt' in node || 'CallStmt' in node)) {
+        const name = stringsIn(value, 'sval').at(-1) ?? ''
+        if (this.writers.includes(name)) found.push(`whatever ${name} writes`)
+      }
+    })
+    for (const { subtype, name, def } of tableCommands(node)) {
+      const column: ColumnDef = def && 'ColumnDef' in def ? def.ColumnDef : {}
+      if (subtype === 'AT_AlterColumnType' && !isPlainCast(column.raw_default) && 'AlterTableStmt' in node)
+        table(node.AlterTableStmt.relation, name)
+    }
+    return found.flatMap((name) => name ?? [])
+  }
+
+  /** The tables and columns, as messages name them. */
+  of({ nodes, dynamic }: Parsed, text: string): string[] {
+    const running = nodes.filter((node) => !DEFINITIONS.some((kind) => kind in node))
+    const isBlock = nodes.some((node) => 'DoStmt' in node)
+    const called = isBlock ? this.writers.filter((name) => withoutProse(text).includes(`${name}(`)) : []
+    return unique([
+      ...running.flatMap((node) => this.inNode(node)),
+      ...called.map((name) => `whatever ${name} writes`),
+      ...(dynamic.some((sql) => WRITES.test(sql)) ? ['whatever its dynamic SQL writes'] : []),
+    ])
+  }
+}
