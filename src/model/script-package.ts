@@ -49,6 +49,9 @@ const scriptSchema = analysedSchema.extend({
 })
 const endField = z.union([releaseField, z.literal(ANY)])
 
+/** One script that does what the first `steps` of an installation do. `key` tells those from any others. */
+const squashSchema = z.object({ steps: z.int().positive(), key: checksumField, script: analysedSchema })
+
 const scriptPackageSchema = z.object({
   format: z.number(),
   layer: uriField,
@@ -69,6 +72,8 @@ const scriptPackageSchema = z.object({
   /** For a hand-made package: which scripts of the release that it leaves stay in effect, and which it takes back. */
   keeps: z.array(z.string()).optional(),
   undoes: z.array(z.string()).optional(),
+  /** Installs the layer with its bases, as they are at this release. A radix that passes over it runs the scripts. */
+  squash: squashSchema.optional(),
 })
 
 /** What becomes of a script that had run in part when it failed. */
@@ -141,6 +146,8 @@ export function downgradeOf(script: Script, ran: string): Script | undefined {
   return script.downgrades?.[ran] ?? script.downgrade
 }
 
+export const SQUASH_SCRIPT = 'squash/squash.sql'
+
 /** Every script of a package with its path in the package's folder. */
 export function packageFiles(scriptPackage: ScriptPackage): { path: string; script: Script }[] {
   const files = PACKAGE_FOLDERS.flatMap((folder) =>
@@ -149,7 +156,8 @@ export function packageFiles(scriptPackage: ScriptPackage): { path: string; scri
   for (const { name, downgrade } of scriptPackage.transition) {
     if (downgrade) files.push({ path: `downgrade/${name}`, script: downgrade })
   }
-  return files
+  const { squash } = scriptPackage
+  return squash ? [...files, { path: SQUASH_SCRIPT, script: squash.script }] : files
 }
 
 export function fixFiles(fix: Fix): { path: string; script: Script }[] {

@@ -6,6 +6,8 @@ import {
   fixFiles,
   packageFiles,
   packageName,
+  SQUASH_SCRIPT,
+  type Content,
   type Fix,
   type Script,
   type ScriptIndex,
@@ -35,6 +37,8 @@ export interface StoredIndex extends ScriptIndex {
 }
 
 export const FIXES = 'Fixes'
+/** Apart from package.json, whose fields an older radix would pass on without the script. */
+const SQUASH_RECORD = 'squash/squash.json'
 
 export function layerScriptsPath(layer: string, archived = false): string {
   return inArchive(`Scripts/${layer}`, archived)
@@ -57,7 +61,9 @@ function byEnds(a: ScriptPackage, b: ScriptPackage): number {
 async function readPackage(folder: Folder, name: string): Promise<ScriptPackage | null> {
   const document =
     name === FIXES ? undefined : await requireDocument<ScriptPackage | DerivedPackage>(folder, 'package.json')
-  return document && !('refersTo' in document) ? document : null
+  if (!document || 'refersTo' in document) return null
+  const { squash } = (await folder.document<Pick<ScriptPackage, 'squash'>>(SQUASH_RECORD)) ?? {}
+  return squash ? { ...document, squash } : document
 }
 
 const indexes = new WeakMap<Catalog, Map<string, Promise<StoredIndex>>>()
@@ -115,8 +121,20 @@ function writeTexts(
 export function writePackage(change: Change, scriptPackage: ScriptPackage, open: History['open']): void {
   const folder = packagePath(scriptPackage)
   const format = formatFor(packageFeatures(scriptPackage), scriptPackage.format)
-  change.remove(folder).put(`${folder}/package.json`, { ...scriptPackage, format })
-  writeTexts(change, folder, packageFiles(scriptPackage), open)
+  const { squash, ...rest } = scriptPackage
+  change.remove(folder).put(`${folder}/package.json`, { ...rest, format })
+  writeTexts(change, folder, packageFiles(rest), open)
+  if (squash) writeSquash(change, { ...rest, squash }, () => open(squash.script))
+}
+
+export function writeSquash(
+  change: Change,
+  { squash, ...own }: ScriptPackage & Required<Pick<ScriptPackage, 'squash'>>,
+  open: Content,
+): void {
+  const record = { format: FORMAT, squash }
+  change.put(`${packagePath(own)}/${SQUASH_RECORD}`, record)
+  change.write(`${packagePath(own)}/${SQUASH_SCRIPT}`, { size: squash.script.size, open })
 }
 
 export function writeFix(change: Change, fix: Fix, open: History['open']): void {

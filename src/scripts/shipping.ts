@@ -27,7 +27,12 @@ export function shippedIndex(
     if (compareReleases(release, layer.release) > 0 && history.knows(release))
       for (const { to } of history.lineTo(release)) known.add(to)
   const isShipped = (end: string) => known.has(end) || compareReleases(end, layer.release) <= 0
-  const packages = index.packages.filter(({ from, to }) => isShipped(from) && isShipped(to))
+  const line =
+    index.packages.some(({ squash }) => squash) && history.knows(layer.release) ? history.lineTo(layer.release) : []
+  const newest = line.findLast(({ squash }) => squash)
+  const packages = index.packages
+    .filter(({ from, to }) => isShipped(from) && isShipped(to))
+    .map((own) => (own.squash && own !== newest ? { ...own, squash: undefined } : own))
   const fixes = index.fixes.length === 0 ? [] : fixesOf(packages, index.fixes)
   const earlier = newerFeaturesOf({ packages, fixes }).length > 0 ? SECOND_FORMAT : FORMAT
   return { format: formatFor(thirdFeaturesOf({ packages, fixes }), earlier), packages, fixes }

@@ -8,6 +8,7 @@ import { execute, type AppliedScript } from '../database/executor/execute.js'
 import { ScriptFailure } from '../database/executor/failure.js'
 import { resolveParameters } from '../database/executor/parameters.js'
 import { assertValuesServe } from '../database/executor/placeholders.js'
+import { takesSquash } from '../database/executor/squash.js'
 import { inEnvironment, MARK } from '../database/ledger/identity.js'
 import { newLedgerId } from '../database/ledger/create-ledger.js'
 import { foreignObjects } from '../database/foreign-objects.js'
@@ -25,6 +26,7 @@ import { describeDifference } from '../schema/compare.js'
 import { concealed } from '../schema/concealment.js'
 import { providedFor } from '../schema/provided.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
+import { findSquash } from '../scripts/squashes.js'
 import { closingFor, openingFor } from './admission.js'
 import { checkResult, driftBefore, type SchemaResult } from './drift.js'
 import { setUpEmbedded } from './embedded-setup.js'
@@ -197,8 +199,11 @@ async function run(
   const opening = { ...openingFor(source, ledger, environment), accepted_drift: before && before.map(concealed) }
   if (objects.length > 0)
     Object.assign(opening, { development: false, fingerprints: { ...opening.fingerprints, [MARK.adopted]: 'yes' } })
+  const isEmpty = ledger.lastId === 0 && ledger.progress.length === 0 && objects.length === 0
+  const squash = isEmpty ? findSquash(plan.steps, version.history.packages) : undefined
   const applied = await execute({
     session,
+    squash: squash && (await takesSquash(session, home, version)) ? squash : undefined,
     ledger,
     ledgerId,
     plan,

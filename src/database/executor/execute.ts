@@ -14,6 +14,7 @@ import {
   type Step,
 } from '../../scripts/planner/plan.js'
 import { psqlText, stepHeading } from '../../scripts/route-sql.js'
+import type { Shortcut } from '../../scripts/squashes.js'
 import { QueryError } from '../connection/query.js'
 import type { Session } from '../connection/session.js'
 import type { Supervisor } from '../connection/supervisor.js'
@@ -32,6 +33,7 @@ import { createSchemasSql, enterLayer, pathSql, psqlPath } from './path-sql.js'
 import { resumePoints } from './resume.js'
 import type { Channel, Observer, Run } from './run.js'
 import { readAhead, ScriptRun } from './script.js'
+import { installSquash } from './squash.js'
 
 const KEPT_NOTICES = 100
 
@@ -53,6 +55,8 @@ export interface Job {
   closing?: () => Promise<InstallationUpdate>
   log?: (line: string) => void
   observer?: Observer
+  /** Stands for the first steps of the plan. */
+  squash?: Shortcut
   /** Takes the statements instead of the database. */
   file?: { write(text: string): Promise<void> }
 }
@@ -167,7 +171,7 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
   const { points, restarts } = await resumePoints(ledger, plan, history)
   const run = { ...newRun(job), progress: points, restarts }
   if (!file && !session.link.another) await loadDefaults(run)
-  const { leading, scripts } = group(plan.steps)
+  const { squash } = job
   const targets = new Map(plan.steps.flatMap((step) => (step.kind === 'arrival' ? [[step.layer, step.to]] : [])))
   const opening = [
     ...[...targets].map(([layer, to]) => targetSql(layer, to)),
@@ -183,9 +187,18 @@ export async function execute(job: Job): Promise<AppliedScript[]> {
     pathSql(run),
   ]
   await file?.write(psqlPath(job.home))
-  await transaction(run, [...createLedgerSql(ledger, job.ledgerId ?? newLedgerId()), ...opening], { arrivals: leading })
+  const creation = createLedgerSql(ledger, job.ledgerId ?? newLedgerId())
+  await transaction(run, [...creation, ...opening], { arrivals: squash ? [] : group(plan.steps).leading })
+  const done = squash && (await installSquash(run, squash)) ? squash.steps : []
+  const { leading, scripts } = group(plan.steps.slice(done.length))
+  if (squash && leading.length > 0) await transaction(run, [], { arrivals: leading })
 
-  const applied: AppliedScript[] = []
+  const applied = scriptSteps({ steps: done }).map(({ layer, phase, name }): AppliedScript => ({
+    layer,
+    phase,
+    script: name,
+    durationMs: 0,
+  }))
   const total = scriptSteps(plan).length
   let ahead: ReturnType<typeof readAhead> | undefined
   for (const [index, { step, arrivals }] of scripts.entries()) {

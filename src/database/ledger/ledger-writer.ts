@@ -1,6 +1,6 @@
 import { machineUser } from '../../machine/user.js'
 import { WORKING } from '../../model/release-number.js'
-import { rowsOf, type Arrival, type LogRow } from '../../scripts/planner/plan.js'
+import { rowsOf, type Arrival, type LogRow, type Step } from '../../scripts/planner/plan.js'
 import { literal } from '../../scripts/quoting.js'
 import type { Installation, Progress, Report } from './ledger.js'
 
@@ -79,7 +79,20 @@ export class LedgerWriter {
 
   append(newRows: readonly NewRow[], arrivals: readonly Arrival[] = []): LedgerWrite {
     const arrived = arrivals.flatMap(rowsOf).map((row): NewRow => ({ ...row, durationMs: 0 }))
-    const rows = [...this.deferred, ...newRows, ...arrived]
+    return this.write([...newRows, ...arrived], arrivals)
+  }
+
+  /** For steps that something else has done at once. `notes` follow them. */
+  appendSteps(steps: readonly Step[], notes: readonly NewRow[]): LedgerWrite {
+    const rows = [...steps.flatMap(rowsOf), ...notes].map((row): NewRow => ({ ...row, durationMs: 0 }))
+    return this.write(
+      rows,
+      steps.filter((step) => step.kind === 'arrival'),
+    )
+  }
+
+  private write(newRows: readonly NewRow[], arrivals: readonly Arrival[]): LedgerWrite {
+    const rows = [...this.deferred, ...newRows]
     const columns =
       'id, layer, from_release, to_release, phase, script, checksum, outcome, kit, executed_by, problem_id, report, started_at, duration_ms'
     const tuples = rows.map((row, index) => {
@@ -100,7 +113,7 @@ export class LedgerWriter {
       const timing =
         row.durationMs === undefined
           ? "pg_catalog.now(), pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000"
-          : `pg_catalog.clock_timestamp() - interval '${Math.round(row.durationMs)} ms', ${Math.round(row.durationMs)}`
+          : `pg_catalog.clock_timestamp()${row.durationMs === 0 ? '' : ` - interval '${Math.round(row.durationMs)} ms'`}, ${Math.round(row.durationMs)}`
       return `(${fields.map(value).join(', ')}, ${timing})`
     })
     return {

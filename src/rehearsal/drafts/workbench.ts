@@ -1,5 +1,6 @@
 import { QueryError } from '../../database/connection/query.js'
 import type { Session } from '../../database/connection/session.js'
+import type { Observer } from '../../database/executor/run.js'
 import { once } from '../../machine/streams.js'
 import { ignore } from '../../model/dialog.js'
 import { must } from '../../model/errors.js'
@@ -114,7 +115,7 @@ export class Workbench {
   }
 
   /** As an upgrade would run it. */
-  async run(name: string, content: Content): Promise<void> {
+  async run(name: string, content: Content, observer?: Observer): Promise<void> {
     const { version, layer } = this
     const parameters = version.layers.flatMap((own) => Object.keys(own.parameters))
     const script = await analyseScript({ name, path: name, content }, await loadParser(), parameters, {
@@ -122,7 +123,7 @@ export class Workbench {
     })
     const history = extendHistory(version.history, [], new Map([[script.checksum, content]]))
     const step = { kind: 'script', layer, from: WORKING, to: WORKING, phase: 'manual', name, script } as const
-    await this.stage.goTo({ ...version, history, route: [step] })
+    await this.stage.goTo({ ...version, history, route: [step] }, { observer })
   }
 
   /** What cannot be compared counts as a difference. */

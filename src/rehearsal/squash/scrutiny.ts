@@ -1,0 +1,210 @@
+import type { Node } from 'libpg-query'
+import { reachable, remember } from '../../model/collections.js'
+import { nameParts } from '../../scripts/body-names.js'
+import { stringsIn, walk, withoutProse, type Parsed } from '../../scripts/parser.js'
+import type { ScriptStep } from '../../scripts/planner/plan.js'
+import type { Statement } from '../../scripts/splitter.js'
+
+/**
+ * Two installations cannot show all that would differ in a third: on another server, in another year, or with other
+ * parameters. So the statements are read too.
+ */
+
+export interface Placed {
+  step: ScriptStep
+  line: number
+  text: string
+}
+
+/** A statement that names a table with rows. */
+export interface Touch extends Placed {
+  /** `INSERT … VALUES` and no more, which means the same wherever it runs. */
+  isPlainInsert: boolean
+  /** It changes the table, and none of its rows. */
+  isDefinition: boolean
+  /** Why its result must not be frozen. */
+  doubt?: string
+}
+
+const CLOCK = String.raw`(?:\b(?:now|(?:clock|statement|transaction)_timestamp)\s*\(\s*\)|\b(?:current_(?:date|time|timestamp)|localtime(?:stamp)?)\b|'(?:now|today|tomorrow|yesterday)')`
+const ANY_CLOCK = new RegExp(CLOCK, 'i')
+const RECKONED = new RegExp(
+  String.raw`${CLOCK}\s*(?:[-+<>]|::date)|[<>]=?\s*\(?${CLOCK}|\bcurrent_date\b|\b(?:date_trunc|extract|date_part|to_char|age|between)\b[^;]{0,80}${CLOCK}`,
+  'i',
+)
+const SERVER =
+  /\b(pg_(roles|user|authid|auth_members|group|database|settings|available_ext\w+|tablespace|collation|timezone_\w+|has_role|current_\w+|backend_pid|read_\w+|stat\w*)|current_(setting|database|catalog)|to_regrole|regrole|has_\w+_privilege|txid_\w+|inet_(server|client)_\w+|dblink\w*|server_version\w*)\b|\bversion\s*\(/i
+const USER = /(?<!\b(?:to|authorization|from|role)\s+)\b(current_user|session_user|current_role)\b/i
+const CATALOG = /\b(pg_(class|attribute|type|proc|namespace|tables)|information_schema|oid)\b/i
+const RANDOM = /\b(random\w*|gen_random_bytes|gen_salt|uuidv[47]|uuid_generate_v1\w*)\s*\(/i
+const DEFINES = /\b(create|alter|drop|grant|revoke|comment|execute)\b/i
+const ROLE_STATEMENTS = ['CreateRoleStmt', 'AlterRoleStmt', 'AlterRoleSetStmt', 'DropRoleStmt', 'GrantRoleStmt']
+const ROLE_SQL = /^\W*(format\W+)?((create|alter)\s+(role|user)|grant\s+\S+\s+to)\b/i
+const OUT_OF_SIGHT =
+  /^(alter (database|system|extension|subscription)|(create|drop) (database|tablespace|subscription)|(create|alter) user mapping|load|import foreign)\b/
+const ON_SURROUNDINGS =
+  /^(grant|revoke)\b[^]*\bon\s+(database|parameter|language|tablespace|schema\s+"?public"?\s+(to|from))\b/i
+const TAKES_ROLES = /^(grant|revoke|alter default privileges|(create|alter) policy)\b|\b(owner to|authorization)\b/
+const RUNS = /^(insert|update|delete|merge|copy|truncate|with|select|do|call|refresh)\b/
+
+const isA = (node: Node, kinds: readonly string[]) => kinds.some((kind) => kind in node)
+const withoutComments = (text: string) => text.replace(/('[^']*')|--[^\n]*|\/\*[^]*?\*\//g, '$1')
+const withoutDefaults = (text: string) => text.replace(/\bdefault\s+\(?[\w.]+(\s*\(\s*\))?/gi, '')
+
+export class Scrutiny {
+  /** They make the server's roles, and so run before all else. */
+  readonly first: Placed[] = []
+  /** They grant on what was there before the product. */
+  readonly last: Placed[] = []
+  readonly faults: (Placed & { reason: string })[] = []
+  /** By the table's OID. */
+  readonly touches = new Map<string, Touch[]>()
+  /** By name: the texts of routines and views, and of what fires on a table. */
+  private readonly definitions = new Map<string, string[]>()
+
+  /** `provided` are the names of a DBA's tables, and `roles` the values that parameters have in the rehearsal. */
+  constructor(
+    private readonly provided: ReadonlySet<string>,
+    private readonly roles: ReadonlyMap<string, string>,
+  ) {}
+
+  private define(nodes: readonly Node[], text: string): void {
+    for (const node of nodes) {
+      const name =
+        'CreateFunctionStmt' in node
+          ? stringsIn(node.CreateFunctionStmt.funcname, 'sval').at(-1)
+          : isA(node, ['CreateTrigStmt', 'RuleStmt', 'ViewStmt']) && stringsIn(node, 'relname')[0]
+      if (name) remember(this.definitions, name, () => []).push(withoutComments(text))
+    }
+  }
+
+  /** A statement's code, with that of all that it may call or fire. */
+  private reach(code: string): string {
+    return [...reachable([code], (text) => nameParts(text).flatMap((name) => this.definitions.get(name) ?? []))].join(
+      '\n;',
+    )
+  }
+
+  private doubtOf(code: string, { variables }: Statement): string | undefined {
+    if (variables.length > 0) return `it takes the parameter ${variables[0]?.name ?? ''}`
+    if (SERVER.test(code) || USER.test(code)) return 'it asks the server about itself'
+    if (RECKONED.test(code)) return 'it reckons with the time'
+    return RANDOM.test(code.replace(/\bmd5\s*\(\s*random\s*\(/gi, '')) ? 'it draws a random value' : undefined
+  }
+
+  private faultOfBlock(code: string, statement: Statement): string | undefined {
+    const own = withoutDefaults(code)
+    const asksExtensions = /\bpg_extension\b/i.test(own) && !/\bcreate\s+extension\b/i.test(own)
+    if (asksExtensions || (/\bexception\s+when\b/i.test(own) && /\b(grant|revoke|role|owner|extension)\b/i.test(own)))
+      return 'what it does depends on the roles or extensions of the server'
+    return (
+      this.doubtOf(own, statement) ??
+      (/\b(if|when|while)\b/i.test(own) && ANY_CLOCK.test(own.replace(/\b(values|set)\b[^;]*/gi, ''))
+        ? 'it reckons with the time'
+        : undefined)
+    )
+  }
+
+  private faultOfDefinition(statement: Statement, code: string): string | undefined {
+    const { variables, text } = statement
+    const head = statement.words.join(' ')
+    if (OUT_OF_SIGHT.test(head) || (/^(create|alter) (server|foreign)/.test(head) && /password|secret/i.test(text)))
+      return 'no schema holds what it does'
+    if (/\bsearch_path\s+from\s+current\b/i.test(code)) return "it takes over the site's search path"
+    const takesRoles = TAKES_ROLES.test(head) || /\bowner\s+to\b/i.test(code)
+    const other = variables.find(({ as }) => !takesRoles || as === 'literal')
+    if (other) return `it takes the parameter ${other.name}`
+    const [twin] =
+      (takesRoles && [...this.roles].find(([, value]) => nameParts(code.replace(/:"\w+"/g, '')).includes(value))) || []
+    return twin === undefined ? undefined : `it names a role that cannot be told from the parameter ${twin}`
+  }
+
+  private isAboutRoles({ nodes, dynamic }: Parsed): boolean {
+    const others = nodes.filter((node) => !isA(node, [...ROLE_STATEMENTS, 'DoStmt']))
+    return (
+      others.length === 0 &&
+      dynamic.every((sql) => ROLE_SQL.test(sql)) &&
+      (dynamic.length > 0 || nodes.some((node) => isA(node, ROLE_STATEMENTS)))
+    )
+  }
+
+  /** `stock` is what was there at the end of the statement's script. */
+  read(
+    step: ScriptStep,
+    statement: Statement,
+    parsed: Parsed,
+    stock: ReadonlyMap<string, { oid: string; isFilled: boolean }>,
+  ): void {
+    const { line, text, words } = statement
+    const [placed, head, [node]] = [{ step, line, text }, words.join(' '), parsed.nodes]
+    const fault = (reason: string | undefined) => reason !== undefined && this.faults.push({ ...placed, reason })
+    this.define(parsed.nodes, text)
+    if (fault(statement.placeholders && 'it has a placeholder')) return
+    if (this.isAboutRoles(parsed)) {
+      if (!fault(/\bsearch_path\b/i.test(text) ? 'it stores a search path' : undefined)) this.first.push(placed)
+      return
+    }
+    if (ON_SURROUNDINGS.test(text)) this.last.push(placed)
+    const isBlock = words[0] === 'do'
+    const own = isBlock
+      ? withoutComments(text)
+      : withoutProse(text.replace(/'(now|today|tomorrow|yesterday)'/gi, 'current_date'))
+    const runs = RUNS.test(head) || (node !== undefined && 'CreateTableAsStmt' in node && head.includes('table'))
+    if (!runs && fault(this.faultOfDefinition(statement, own))) return
+    if (!runs && !/^(create|alter) (unlogged )?table\b/.test(head)) return
+
+    const code = runs ? this.reach(own) : own
+    const names = [...new Set(nameParts(code))]
+    const tables = names.flatMap((name) => stock.get(name) ?? [])
+    const isProcedure = isBlock || /^(call|select)\b/.test(head)
+    if (
+      runs &&
+      fault(
+        names.some((name) => this.provided.has(name)) && !DEFINES.test(code)
+          ? 'it uses the rows of a table that a DBA provides'
+          : undefined,
+      )
+    )
+      return
+    if (
+      isProcedure &&
+      DEFINES.test(
+        isBlock
+          ? code
+          : code.replace(
+              /\bcreate\s+(or\s+replace\s+)?(function|procedure|trigger|view)\b|\bexecute\s+(function|procedure)/gi,
+              '',
+            ),
+      ) &&
+      fault(this.faultOfBlock(code, statement))
+    )
+      return
+    const doubt = runs
+      ? (this.doubtOf(code, statement) ??
+        (CATALOG.test(code) && !isProcedure ? 'it reads the system catalogs' : undefined))
+      : RECKONED.test(code) || USER.test(code) || SERVER.test(code)
+        ? 'it has a default that differs between installations'
+        : undefined
+    const filled = tables.filter(({ isFilled }) => isFilled)
+    // Under other circumstances it may add a row where it has added none.
+    if (runs && filled.length === 0 && tables.length === 1 && /\binsert\b/i.test(code)) fault(doubt)
+    const target = runs ? undefined : stock.get(stringsIn(node, 'relname')[0] ?? '')
+    for (const { oid } of runs ? filled : [target ?? []].flat())
+      remember(this.touches, oid, () => []).push({
+        ...placed,
+        doubt,
+        isDefinition: !runs,
+        isPlainInsert: isPlainInsert(node) && code === own,
+      })
+  }
+}
+
+function isPlainInsert(node: Node | undefined): boolean {
+  const source =
+    node && 'InsertStmt' in node && !node.InsertStmt.withClause
+      ? (node.InsertStmt.selectStmt ?? { SelectStmt: { valuesLists: [] } })
+      : undefined
+  let hasQuery = false as boolean
+  walk(node, (key) => (hasQuery ||= key === 'SubLink'))
+  return source !== undefined && 'SelectStmt' in source && source.SelectStmt.valuesLists !== undefined && !hasQuery
+}
