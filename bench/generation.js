@@ -10,7 +10,7 @@ const succeeds = (work) =>
     () => false,
   )
 
-/** What pg_dump says of a schema, less the order of columns and the names of NOT NULL constraints. */
+/** What pg_dump says of a schema, less the order of columns, the names of NOT NULL constraints, and what its own restore does to an IN list. */
 async function dump(url) {
   const { stdout } = await run(['pg_dump', '--schema-only', '--no-owner', url])
   const sorted = (_, head, lines) =>
@@ -22,6 +22,11 @@ async function dump(url) {
       .join('\n')
   return stdout
     .replace(/^\\(un)?restrict .*/gm, '')
+    .replace(/ARRAY\[(\('[^\]]*::text)\]/g, (all, list) =>
+      list.includes('varying)')
+        ? `(ARRAY[${list.replace(/\(('.*?'::character varying)\)::text/g, '$1')}])::text[]`
+        : all,
+    )
     .replace(/ CONSTRAINT \S+ NOT NULL/g, ' NOT NULL')
     .replace(/^(CREATE (?:\w+ )?TABLE .*\(\n)([^]*?)(?=\n\))/gm, sorted)
 }

@@ -7,6 +7,7 @@ import { chooseFleet } from '../site/fleet-choice.js'
 import { openSource } from '../site/open-source.js'
 import { upgradeFleet, type FleetEntry } from '../upgrades/fleet.js'
 import { earlierSource, sourceWithout, type Source } from '../upgrades/source.js'
+import type { HeadStart } from '../upgrades/reset.js'
 import { upgradeDatabase, type UpgradeOptions, type UpgradeResult } from '../upgrades/upgrade.js'
 import type { Outcome } from './command.js'
 import { announce, settingsOf, type Context } from './context.js'
@@ -76,7 +77,15 @@ type UpgradeFlags = SourceFlags &
 function optionsOf(context: Context, flags: UpgradeFlags, mode: UpgradeOptions['mode']): UpgradeOptions {
   if (flags.reset && !flags.working)
     throw usage('usage', '--reset is for development databases, and needs --working.', 'Pass --working --reset.')
-  return { ...runOptionsOf(context, flags), mode, reset: flags.reset, environment: flags.env }
+  const options = runOptionsOf(context, flags)
+  const headStart: HeadStart = async (...request) => {
+    const { headStartFrom } = await import('../rehearsal/head-start.js')
+    return headStartFrom(
+      { cacheFolder: context.project().cacheFolder, dialog: context.dialog },
+      options.parameters,
+    )(...request)
+  }
+  return { ...options, mode, reset: flags.reset, headStart, environment: flags.env }
 }
 
 export async function runOnDatabase(

@@ -22,6 +22,8 @@ export interface SetupRun {
   values: ReadonlyMap<string, string>
   /** The statements that this database has had from other set-up SQL. What that has made is no fault of this. */
   done?: readonly string[]
+  /** The database has had them all, and only their checksums are wanted. */
+  hasRun?: boolean
   signal: AbortSignal
 }
 
@@ -65,6 +67,7 @@ export async function runSetup(session: Session, run: SetupRun): Promise<string[
     const checksum = sha256(text)
     if (done.includes(checksum) && words[0] !== 'set' && roleOf(statement) !== 'setting') continue
     ran.push(checksum)
+    if (run.hasRun) continue
     // A scratch server may have the role already, and two layers may need the same thing.
     const [node] = words[0] === 'create' ? parse(statement).nodes : []
     const wanted: Provisions = byKind((kind) => [(node && provisionBy(node)[kind]) ?? []].flat())

@@ -11,8 +11,8 @@ import { RadixError } from '../model/errors.js'
 import { byKind, needsKey, setupOf, type Provisions } from '../model/needs.js'
 import { WORKING } from '../model/release-number.js'
 import type { Snapshot } from '../model/snapshot.js'
-import { scriptSteps } from '../scripts/planner/plan.js'
-import { planFrom, schemaKey, type Version } from '../scripts/version.js'
+import { scriptSteps, type Step } from '../scripts/planner/plan.js'
+import { planFrom, routeTo, schemaKey, type Version } from '../scripts/version.js'
 import { exampleHint } from './invented-values.js'
 import { RehearsalCache, type KeptState } from './cache.js'
 import { invented, majorToProve, Stage } from './stage.js'
@@ -42,6 +42,13 @@ export interface RehearsalOptions {
 export interface Study extends Described {
   clashes: Clash[]
   evidence: ScriptEvidence[]
+}
+
+/** The steps up to the last arrival before the working tree, which changes too often to be worth keeping. */
+function releasedPart(steps: readonly Step[]): Step[] {
+  const first = steps.findIndex(({ to }) => to === WORKING)
+  const before = steps.slice(0, first < 0 ? undefined : first)
+  return before.slice(0, before.findLastIndex(({ kind }) => kind === 'arrival') + 1)
 }
 
 /** Tries scripts out on scratch databases. Each distinct installation is rehearsed once. */
@@ -122,12 +129,8 @@ export class Rehearser {
     const major = majorToProve(goal)
     // An offshoot may need what the goal's line never did.
     const hasOwnSetup = JSON.stringify(setupOf(version.layers)) !== JSON.stringify(setupOf(goal.layers))
-    const play = (
-      session: Session,
-      signal: AbortSignal,
-      installed?: (stage: Stage) => Promise<void>,
-      kept?: KeptState,
-    ) =>
+    const released = releasedPart(installation.steps)
+    const play = (session: Session, signal: AbortSignal, keep?: (stage: Stage) => Promise<void>, kept?: KeptState) =>
       supervised(session, { dialog: { ...dialog, progress: ignore }, signal }, async (supervisor) => {
         if (major !== undefined) this.venues.admit(major, session)
         const stage = new Stage(session, supervisor, parameters, goal)
@@ -137,8 +140,15 @@ export class Rehearser {
           if (hasOwnSetup) await stage.setUp(version.layers, values, done)
         }
         await tracer?.start(session, kept?.lineage)
-        await stage.goTo(version, { taken: kept?.taken, observer: tracer })
-        await installed?.(stage)
+        let taken = kept?.taken
+        const hasMore = released.length < installation.steps.length
+        if (keep && hasMore) {
+          await stage.goTo({ ...version, route: released }, { taken, observer: tracer })
+          await keep(stage)
+          taken = released.length
+        }
+        await stage.goTo(version, { taken, observer: tracer })
+        if (!hasMore) await keep?.(stage)
         return work(stage)
       })
 
@@ -147,21 +157,8 @@ export class Rehearser {
         return withScratchDatabase(scratch, { dialog, signal }, (session) => play(session, signal))
       const real = major && (await this.venues.onInstalledServer(major, signal, (session) => play(session, signal)))
       if (real) return real.result
-      const { embeddedVersion, openInMemory } = await import('../database/connection/embedded.js')
-      const size = scriptSteps(installation).reduce((sum, step) => sum + step.script.size, 0)
-      const { cacheFolder } = this.options
-      const setsUp = setupOf([...goal.layers, ...version.layers]).length > 0
-      const salt = JSON.stringify([
-        embeddedVersion(),
-        CACHE_RULES,
-        placementKey(version.layers),
-        usedParameters(installation).length > 0 || setsUp ? [...values] : [],
-        needsKey(goal.layers),
-        setsUp && [...ofGoal],
-        hasOwnSetup && setupOf(version.layers),
-      ])
-      const cache =
-        cacheFolder === undefined || size > LARGEST_CACHED ? undefined : new RehearsalCache(cacheFolder, salt)
+      const { openInMemory } = await import('../database/connection/embedded.js')
+      const cache = await this.cacheFor(version, goal)
       const wanted = installation.steps.findIndex(
         (step) => step.kind === 'script' && tracer?.interest?.inScript(runOf(step)),
       )
@@ -169,18 +166,14 @@ export class Rehearser {
         isTraced: tracer !== undefined,
       })
       const { session, dump } = await openInMemory('the embedded scratch database', found?.copy)
-      const isWorthKeeping =
-        cache &&
-        found?.taken !== installation.steps.length &&
-        installation.steps.at(-1)?.kind === 'arrival' &&
-        version.layers.every((layer) => layer.release !== WORKING)
+      const isWorthKeeping = cache && (found?.taken ?? 0) < released.length
       try {
         return await play(
           session,
           signal,
           isWorthKeeping
             ? async ({ afterSetup }) =>
-                cache.keep(installation.steps, { copy: await dump(), afterSetup, lineage: tracer?.lineage })
+                cache.keep(released, { copy: await dump(), afterSetup, lineage: tracer?.lineage })
             : undefined,
           found,
         )
@@ -193,6 +186,39 @@ export class Rehearser {
       .catch((error: unknown) =>
         Promise.reject(this.explain(error, major, (sql) => exampleHint(sql, values, version.layers))),
       )
+  }
+
+  /** Undefined where nothing is cached. */
+  private async cacheFor(version: Version, goal: Version): Promise<RehearsalCache | undefined> {
+    const { cacheFolder, parameters } = this.options
+    const installation = { steps: routeTo(version), checks: [] }
+    const size = scriptSteps(installation).reduce((sum, step) => sum + step.script.size, 0)
+    if (cacheFolder === undefined || size > LARGEST_CACHED) return undefined
+    const { embeddedVersion } = await import('../database/connection/embedded.js')
+    const { values } = resolveParameters(version.layers, installation, { settings: parameters, invent: true })
+    const setsUp = setupOf([...goal.layers, ...version.layers]).length > 0
+    const salt = [
+      embeddedVersion(),
+      CACHE_RULES,
+      placementKey(version.layers),
+      usedParameters(installation).length > 0 || setsUp ? [...values] : [],
+      needsKey(goal.layers),
+      setsUp && [...invented(goal, parameters)],
+      JSON.stringify(setupOf(version.layers)) !== JSON.stringify(setupOf(goal.layers)) && setupOf(version.layers),
+    ]
+    return new RehearsalCache(cacheFolder, JSON.stringify(salt))
+  }
+
+  /** The files of an embedded database that has had a working tree's released scripts. Undefined if none can be kept. */
+  async releasedState(version: Version): Promise<Uint8Array | undefined> {
+    const [cache, steps] = [await this.cacheFor(version, version), releasedPart(routeTo(version))]
+    if (!cache || scriptSteps({ steps }).length === 0) return undefined
+    let found = await cache.find(steps, { isTraced: false })
+    if (found?.taken !== steps.length) {
+      await this.from({ ...version, route: steps }, () => Promise.resolve(), version)
+      found = await cache.find(steps, { isTraced: false })
+    }
+    return found?.taken === steps.length ? found.copy : undefined
   }
 
   /** For scripts that run on a stage outside the work that `from` was given. */

@@ -24,6 +24,7 @@ import { writePackage } from '../project/script-store.js'
 import { snapshotText } from '../schema/stored.js'
 import { narrowed, schemaKey } from '../scripts/version.js'
 import { buildLayers } from './build.js'
+import { offerDowngrades } from './downgrade-offer.js'
 import { writeDerivedPackages } from './derived-packages.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { placeRelease } from './release-head.js'
@@ -37,6 +38,8 @@ export interface ReleaseRequest {
   branch?: string
   /** Without one, nothing is rehearsed and no schema is recorded. */
   rehearser?: Rehearser
+  /** Gives its report. */
+  writeDowngrades?: (layers: string[]) => Promise<string[]>
   dialog: Dialog
 }
 
@@ -161,6 +164,7 @@ export async function createRelease(
     ruleFindings(product).length > 0 ? [] : ignoredFiles(project, product),
   ])
   await acceptFindings(checked, number, dialog)
+  await offerDowngrades(draft, request)
   const assertNoneMissed = await assertSourcesCommitted(project, product, dialog)
   const built = await buildLayers(project, layers, { number, dialog })
   const delivered = grade(

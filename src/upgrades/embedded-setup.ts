@@ -14,6 +14,7 @@ export async function setUpEmbedded(
   session: Session,
   request: { database: Database; layers: readonly LayerVersion[]; parameters?: Record<string, string> },
   signal: AbortSignal,
+  { hasRun = false } = {},
 ): Promise<boolean> {
   const { database, layers } = request
   const files = setupOf(layers)
@@ -30,7 +31,7 @@ export async function setUpEmbedded(
     session.send(`insert into ${RECORD} values (${literal(checksum)}) on conflict do nothing`)
   // A run that fails halfway leaves this row, by which the next one knows that it is not the first.
   await note('begun')
-  const ran = await runSetup(session, { files, values, done: rows.map(({ checksum }) => checksum), signal })
+  const ran = await runSetup(session, { files, values, done: rows.map(({ checksum }) => checksum), signal, hasRun })
   for (const checksum of ran) await note(checksum)
   return true
 }

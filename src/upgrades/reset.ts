@@ -3,8 +3,10 @@ import { Session } from '../database/connection/session.js'
 import { readDefaults } from '../database/executor/defaults.js'
 import { MARK, markSql } from '../database/ledger/identity.js'
 import { foreignObjects } from '../database/foreign-objects.js'
+import { newLedgerId } from '../database/ledger/create-ledger.js'
+import { installationSql } from '../database/ledger/ledger-writer.js'
 import { readLedger, type Installation } from '../database/ledger/ledger.js'
-import { reconnectWithLock, type Waiting } from '../database/ledger/lock.js'
+import { reconnectWithLock, takeLock, type Waiting } from '../database/ledger/lock.js'
 import { rememberedSchema, type ProductSchema } from '../database/product-schema.js'
 import { asStated } from '../database/schema-choice.js'
 import { statedSchema } from '../database/search-path.js'
@@ -12,8 +14,9 @@ import { dropLedger, dropObjects, settingsBackSql } from '../database/wipe.js'
 import { must, RadixError, refused } from '../model/errors.js'
 import { listOf } from '../model/wording.js'
 import { providedFor } from '../schema/provided.js'
-import { SETUP_SCHEMA } from './embedded-setup.js'
+import { setUpEmbedded, SETUP_SCHEMA } from './embedded-setup.js'
 import { namingValues, type NeedsRequest } from './server-needs.js'
+import type { Source } from './source.js'
 
 function notResettable(database: Database, why: string): RadixError {
   return refused(
@@ -49,10 +52,34 @@ async function restoreSettings(session: Session, { fingerprints }: Installation,
     await session.send(`begin read write; ${sql}; commit`)
 }
 
+/** The files of an embedded database that a rehearsal has taken through the released scripts. */
+export type HeadStart = (source: Source, database: Database) => Promise<Uint8Array | undefined>
+
+type ResetRequest = NeedsRequest & { headStart?: HeadStart }
+
+/** Whether the database has been replaced with those. One that had settings of its own before radix came is not. */
+async function startAhead(
+  session: Session,
+  request: ResetRequest,
+  { fingerprints }: Installation,
+  waiting: Waiting,
+): Promise<boolean> {
+  const { replace } = session.link
+  const copy =
+    replace && fingerprints[MARK.settings] === '[]' && (await request.headStart?.(request.source, request.database))
+  if (!replace || !copy) return false
+  await session.takeOver(await replace(copy))
+  await takeLock(session, waiting)
+  await session.send(installationSql({ id: newLedgerId(), development: true }))
+  await setUpEmbedded(session, { ...request, layers: request.source.layers }, waiting.signal, { hasRun: true })
+  waiting.dialog.progress('Starting from the cached state after the released scripts')
+  return true
+}
+
 /** Takes a development database back to what it was before radix came. The ledger goes last, so it can be run again. Returns where the product was. */
 export async function resetDatabase(
   session: Session,
-  request: NeedsRequest,
+  request: ResetRequest,
   waiting: Waiting,
 ): Promise<ProductSchema | undefined> {
   const { database, source } = request
@@ -76,11 +103,12 @@ export async function resetDatabase(
     )
 
   // A name that is no good must not cost the database its contents.
-  statedSchema(database, session.facts)
+  const stated = statedSchema(database, session.facts)
   const former = rememberedSchema(ledger, session)
   await waiting.dialog.confirm(`Reset ${database.label}?`, [
     `Everything in it is dropped${objects.length > 0 ? `: ${listOf(objects, 5)}` : ''}.`,
   ])
+  if (!stated && !former?.isStated && (await startAhead(session, request, installation, waiting))) return undefined
   await session.send(`begin read write; ${markSql(MARK.resetting, "'yes'")}; commit`)
   await dropObjects(session, since)
   await restoreSettings(session, installation, since)

@@ -32,7 +32,7 @@ import { checkResult, driftBefore, type SchemaResult } from './drift.js'
 import { setUpEmbedded } from './embedded-setup.js'
 import { prepare, restartWarning, type Preparation } from './preparation.js'
 import { writeProblemFile } from './problem-file.js'
-import { resetDatabase } from './reset.js'
+import { resetDatabase, type HeadStart } from './reset.js'
 import { RunLog } from './run-log.js'
 import type { Source } from './source.js'
 
@@ -54,6 +54,7 @@ export interface UpgradeOptions {
   onlyAdmit?: boolean
   /** Empties a development database first. */
   reset?: boolean
+  headStart?: HeadStart
   environment?: Environment
   /** Objects that are no drift. */
   ignore: readonly string[]

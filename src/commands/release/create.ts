@@ -30,6 +30,10 @@ export default class ReleaseCreate extends RadixCommand<typeof ReleaseCreate> {
       branch: this.flags.branch,
       rehearser,
       dialog: this.dialog,
+      writeDowngrades: async (layers) =>
+        (await import('../../cli/downgrade-run.js'))
+          .runDowngrades(this, this.flags, { layers })
+          .then(({ text }) => text),
     })
     await announce(this, async () => [await releaseCreated(await this.catalog(), release)])
     const scripts = (uri: string) => draft.packages.find(({ layer }) => layer === uri)?.transition.length

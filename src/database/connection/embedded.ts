@@ -15,10 +15,11 @@ import {
 } from '../../machine/disk.js'
 import { requireNpmInstall } from '../../machine/installation.js'
 import { holdLock } from '../../machine/process-lock.js'
+import { unpackTar } from '../../machine/tar.js'
 import { failed, refused } from '../../model/errors.js'
 import type { EmbeddedAddress } from './address.js'
 import { clientOn } from './client.js'
-import { Session } from './session.js'
+import { Session, type Link } from './session.js'
 
 const load = createRequire(path.join(INSTALLATION, 'package.json'))
 const LOCK_WAIT_MS = 60_000
@@ -123,13 +124,19 @@ class Socket extends Duplex {
   }
 }
 
-async function sessionOn(server: PGlite, label: string, release?: () => void): Promise<Session> {
+async function sessionOn(
+  server: PGlite,
+  label: string,
+  release?: () => void,
+  replace?: Link['replace'],
+): Promise<Session> {
   const socket = new Socket(server)
   const client = clientOn(socket, { startup: { user: 'postgres', database: 'postgres' } })
   await client.connect()
   return Session.start(client, {
     label,
     secrets: [],
+    replace,
     async together(write) {
       socket.cork()
       await write()
@@ -176,6 +183,21 @@ function holdsDatabase(folder: string): boolean {
   )
 }
 
+async function sessionIn(folder: string, label: string, release: () => void): Promise<Session> {
+  const server = await startServer({ folder, exists: true })
+  return sessionOn(server, label, release, async (copy) => {
+    const [partial, old] = [partialName(folder), `${partialName(folder)}.old`]
+    unpackTar(copy, partial)
+    const { exitCode } = process
+    await server.close()
+    process.exitCode = exitCode
+    fs.renameSync(folder, old)
+    fs.renameSync(partial, folder)
+    void fs.promises.rm(old, { recursive: true, force: true })
+    return sessionIn(folder, label, release)
+  })
+}
+
 export async function openEmbedded(
   { folder, label }: EmbeddedAddress,
   options: { readOnly?: boolean },
@@ -191,7 +213,7 @@ export async function openEmbedded(
       fs.rmSync(folder, { recursive: true, force: true })
       fs.renameSync(partial, folder)
     }
-    return await sessionOn(await startServer({ folder, exists: true }), label, release)
+    return await sessionIn(folder, label, release)
   } catch (error) {
     release()
     throw error

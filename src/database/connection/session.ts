@@ -14,6 +14,8 @@ export interface Link {
   another?: () => Promise<Session>
   door?: Door
   together?: Together
+  /** Of an embedded database in a folder: puts a copy of another in its place, and gives a session on that. */
+  replace?: (copy: Uint8Array) => Promise<Session>
   onClose?: () => Promise<void>
 }
 

@@ -90,7 +90,9 @@ class Prover {
       const [was, is] = [summary, now.get(key) ?? ''].map((text) => (isRespelled ? text.split(' ')[0] : text))
       const isExcused =
         generated !== undefined ||
-        [key, table, blueprint.sourceOf(key)].filter(present).some((own) => stated.includes(own))
+        [key, table, before.blueprint.get(old).of, before.blueprint.sourceOf(old), blueprint.sourceOf(key)]
+          .filter(present)
+          .some((own) => stated.includes(own))
       return was === is || isExcused
         ? []
         : { object: key, expected: 'the values that it had', actual: 'other values, or none' }

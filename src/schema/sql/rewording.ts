@@ -7,7 +7,15 @@ import { catchUpSql, sequenceOptions, typeSql } from './tables.js'
 
 /** Where the library's statement would be wrong, or not what a person writes. */
 
-function retyping(action: Action, { pair: { from, goal } }: Approach, { using }: Wishes): Action[] {
+/** A default that is printed alike may still be cast to the old type. */
+function keepsDefault({ pair: { from, goal } }: Approach, column: string): boolean {
+  const value = from.get(column).default
+  return value === goal.get(column).default && (value === undefined || value.startsWith('nextval('))
+}
+
+/** The new default is set later, when all that it needs is there. */
+function retyping(action: Action, approach: Approach, { using }: Wishes): Action[] {
+  const { from, goal } = approach.pair
   const { sql, object } = action
   const [old, now] = [from.get(object), goal.get(object)]
   const head = `ALTER TABLE ${goal.spelled(now.of ?? '')} ALTER COLUMN ${goal.spelled(object)}`
@@ -15,14 +23,12 @@ function retyping(action: Action, { pair: { from, goal } }: Approach, { using }:
     using?.get(object) ??
     conversionSql(goal.spelled(object), baseType(from, old.type ?? ''), baseType(goal, now.type ?? ''))
   const isPlain = kindOf(now.of ?? '') === 'table' && !old.generated
-  const keepsDefault =
-    old.default === undefined || (conversion === undefined && old.default === now.default && !/^\d/.test(old.default))
   if (sql.startsWith(`${head} TYPE `))
     return [
       { ...action, sql: words(head, 'TYPE', typeSql(goal, object), isPlain && conversion && `USING ${conversion}`) },
     ]
-  if (sql === `${head} DROP DEFAULT` && keepsDefault) return []
-  return sql.startsWith(`${head} SET DEFAULT`) && keepsDefault && old.default === now.default ? [] : [action]
+  if (sql === `${head} DROP DEFAULT` && (old.default === undefined || keepsDefault(approach, object))) return []
+  return sql.startsWith(`${head} SET DEFAULT`) ? [] : [action]
 }
 
 /** A required column that is filled comes in three steps. */
@@ -75,16 +81,17 @@ function reword(action: Action, approach: Approach, wishes: Wishes): Action[] {
   const { object, makes = [], sql } = action
   if (makes.includes(object) && /^(CREATE|ALTER TABLE .* ADD COLUMN)/.test(sql))
     return creation(action, approach, wishes)
+  const { from } = approach.pair
+  const [, head] = /^(ALTER TABLE .*) ADD GENERATED /.exec(sql) ?? []
+  if (head !== undefined && !from.get(object).notNull) return [{ object, sql: `${head} SET NOT NULL` }, action]
   if (approach.retyped.includes(object)) return retyping(action, approach, wishes)
   return /^(ALTER|DROP) TYPE |^ALTER TABLE .* USING /.test(sql) ? enumChange(action, approach, wishes) : [action]
 }
 
 export function reworded(actions: readonly Action[], approach: Approach, wishes: Wishes): Action[] {
   const all = actions.flatMap((action) => reword(action, approach, wishes))
-  const isRepeated = ({ sql }: Action, at: number) =>
-    / (SET|DROP) DEFAULT/.test(sql) &&
-    all.some((other, place) => other.sql === sql && (sql.includes(' SET ') ? place > at : place < at))
-  return all.filter((action, at) => !isRepeated(action, at))
+  const seen = new Set<string>()
+  return all.filter(({ sql }) => !(/ (DROP DEFAULT|SET NOT NULL)$/.test(sql) && seen.has(sql)) && seen.add(sql))
 }
 
 /** What the library would do by dropping a table or a column. */
@@ -120,6 +127,12 @@ export function inPlace(approach: Approach): { before: Action[]; after: Action[]
       before.push({
         object,
         sql: `ALTER TABLE ${goal.spelled(table)} ALTER COLUMN ${goal.spelled(object)} DROP EXPRESSION`,
+      })
+    const { default: value, generated } = goal.get(object)
+    if (approach.retyped.includes(object) && value !== undefined && !generated && !keepsDefault(approach, object))
+      after.push({
+        object,
+        sql: `ALTER TABLE ${goal.spelled(table)} ALTER COLUMN ${goal.spelled(object)} SET DEFAULT ${value}`,
       })
     const isFresh =
       sequence !== undefined && (!from.has(sequence) || !from.get(object).identity !== !goal.get(object).identity)

@@ -18,23 +18,41 @@ const TOKEN = new RegExp(
   'gu',
 )
 
+const VARCHAR = "'(?:[^']|'')*'::character varying"
+/** How the server prints an IN list of a varchar. It would print that in yet another way, if it were given it back. */
+const IN_LIST = new RegExp(
+  String.raw`\$(\w*)\$[^]*?\$\1\$|\(((?:${NAME})(?:\.(?:${NAME}))?)\)::text (= ANY|<> ALL) \(\(ARRAY\[(${VARCHAR}(?:, ${VARCHAR})+)\]\)::text\[\]\)`,
+  'gu',
+)
+
+function withInLists(sql: string): string {
+  return sql.replace(IN_LIST, (token, _tag, column?: string, test?: string, list = '') =>
+    column === undefined
+      ? token
+      : `${column} ${test === '= ANY' ? 'IN' : 'NOT IN'} (${(list as string).replaceAll("'::character varying", "'")})`,
+  )
+}
+
 export function spelled(sql: string, spelling: Spelling): string {
   const { keywords, qualifier, parameter } = spelling
   const bare = (name: string) =>
     /^"[a-z_][a-z0-9_]*"$/.test(name) && !keywords.has(unquoted(name)) ? unquoted(name) : name
-  return sql.replace(TOKEN, (token, _tag, string?: string, cast?: string, first?: string, rest?: string) => {
-    if (string !== undefined) {
-      const value = string.replaceAll("''", "'")
-      if (cast)
-        return `'${spelled(value, { keywords, qualifier: (schema, name) => (qualifier?.(schema, name) === '' ? '' : undefined) }).replaceAll("'", "''")}'${cast}`
-      const name = sql.startsWith('COMMENT') ? undefined : parameter?.(value)
-      return name === undefined ? token : `:'${name}'`
-    }
-    if (first === undefined) return token
-    const others = rest?.match(new RegExp(NAME, 'gu')) ?? []
-    const own = others[0] === undefined ? undefined : qualifier?.(unquoted(first), unquoted(others[0]))
-    return own === undefined ? [first, ...others].map(bare).join('.') : own + others.map(bare).join('.')
-  })
+  return (sql.startsWith('COMMENT') ? sql : withInLists(sql)).replace(
+    TOKEN,
+    (token, _tag, string?: string, cast?: string, first?: string, rest?: string) => {
+      if (string !== undefined) {
+        const value = string.replaceAll("''", "'")
+        if (cast)
+          return `'${spelled(value, { keywords, qualifier: (schema, name) => (qualifier?.(schema, name) === '' ? '' : undefined) }).replaceAll("'", "''")}'${cast}`
+        const name = sql.startsWith('COMMENT') ? undefined : parameter?.(value)
+        return name === undefined ? token : `:'${name}'`
+      }
+      if (first === undefined) return token
+      const others = rest?.match(new RegExp(NAME, 'gu')) ?? []
+      const own = others[0] === undefined ? undefined : qualifier?.(unquoted(first), unquoted(others[0]))
+      return own === undefined ? [first, ...others].map(bare).join('.') : own + others.map(bare).join('.')
+    },
+  )
 }
 
 export const comment = (text: string) => `-- ${oneLine(text)}`.trimEnd()
