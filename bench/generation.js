@@ -10,7 +10,7 @@ const succeeds = (work) =>
     () => false,
   )
 
-/** What pg_dump says of a schema, less the order of columns, the names of NOT NULL constraints, and what its own restore does to an IN list. */
+/** What pg_dump says of a schema, less the order of columns and of grants, the names of NOT NULL constraints, and what its own restore does to an IN list. */
 async function dump(url) {
   const { stdout } = await run(['pg_dump', '--schema-only', '--no-owner', url])
   const sorted = (_, head, lines) =>
@@ -28,6 +28,7 @@ async function dump(url) {
         : all,
     )
     .replace(/ CONSTRAINT \S+ NOT NULL/g, ' NOT NULL')
+    .replace(/(^(GRANT|REVOKE|ALTER DEFAULT) .*\n)+/gm, (lines) => sorted(lines, '', lines))
     .replace(/^(CREATE (?:\w+ )?TABLE .*\(\n)([^]*?)(?=\n\))/gm, sorted)
 }
 

@@ -122,7 +122,7 @@ export class Stage {
 
   async blueprint(options?: SurveyOptions): Promise<Surveyed> {
     const found = await stageSurvey(this.session, this.supervisor, options)
-    return readBlueprint(this.session, { ...found, snapshot: markProvided(found.snapshot, this.afterSetup) })
+    return readBlueprint(this.session, { ...found, snapshot: markProvided(found.snapshot, this.afterSetup) }, options)
   }
 
   differencesFrom(expected: Snapshot): Promise<Difference[]> {

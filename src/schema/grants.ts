@@ -110,8 +110,7 @@ export function readAcl(
   }
   for (const [role, privileges] of grants) grants.set(role, merged(privileges))
   const isAtFirst = (role: string) => grants.get(role)?.join() === atFirst(key, role, major).join()
-  // An owner needs none of the privileges that only add to others.
-  if (isAtFirst(OWNER) || atFirst(key, OWNER, major).length === 0) grants.delete(OWNER)
+  if (isAtFirst(OWNER) || kindOf(key) === 'column') grants.delete(OWNER)
   if (isAtFirst(PUBLIC_ROLE)) grants.delete(PUBLIC_ROLE)
   return grants
 }

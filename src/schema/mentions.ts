@@ -14,7 +14,12 @@ function namesOf(key: string): string[] {
 const pattern = (source: string) => new RegExp(source, 'iu')
 
 export function mentions(text: string, key: string): boolean {
-  return namesOf(key).every((name) => pattern(`(?<![\\p{L}\\p{N}_$])${escaped(name)}${WORD_END}`).test(text))
+  const lower = text.toLowerCase()
+  // A pattern of letters takes long to compile.
+  return namesOf(key).every(
+    (name) =>
+      lower.includes(name.toLowerCase()) && pattern(`(?<![\\p{L}\\p{N}_$])${escaped(name)}${WORD_END}`).test(text),
+  )
 }
 
 /** A column counts as made with its view. */

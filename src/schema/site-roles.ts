@@ -8,6 +8,7 @@ import {
   merged,
   OWNER,
   parseGrants,
+  privilegeSchema,
   PUBLIC_ROLE,
   rolesIn,
   rolesText,
@@ -88,8 +89,11 @@ export function withRoles(expected: Snapshot, actual: Snapshot, roles: ReadonlyM
     if (owner === undefined && to === undefined && grants === undefined) return [key, attributes]
     const holder = creatorOf(key) ?? actual.objects[of ?? key]?.owner ?? INSTALLER
     const own: Grants = new Map()
-    for (const [role, privileges] of parseGrants(grants))
-      if (local(role) !== holder) own.set(local(role), merged([...(own.get(local(role)) ?? []), ...privileges]))
+    for (const [role, privileges] of parseGrants(grants)) {
+      // A grant to the owner leaves no trace, except among the default privileges of a schema.
+      const name = local(role) !== holder ? local(role) : privilegeSchema(key) && OWNER
+      if (name) own.set(name, merged([...(own.get(name) ?? []), ...privileges]))
+    }
     const { owner: former, ...rest } = withGrants(attributes, own)
     if (to !== undefined) rest.to = rolesText(rolesIn(to).map(local))
     return [key, owner === undefined || local(owner) === INSTALLER ? rest : { ...rest, owner: local(owner) }]

@@ -5,6 +5,7 @@ import { unattended } from '../../src/model/dialog.js'
 import { compareSchemas } from '../../src/schema/compare.js'
 import { fit } from '../../src/schema/fitting.js'
 import { survey } from '../../src/schema/snapshot.js'
+import { readBlueprint } from '../../src/schema/sql/reading.js'
 
 const inDatabase = ({ url }, work) =>
   withSession(serverAddress(parseUrl(url)), {}, (session) =>
@@ -12,6 +13,9 @@ const inDatabase = ({ url }, work) =>
       work(session, await survey(session, supervisor)),
     ),
   )
+
+export const blueprintOf = (database) =>
+  inDatabase(database, async (session, found) => (await readBlueprint(session, found)).blueprint)
 
 export const snapshotOf = (database) => inDatabase(database, (_, { snapshot }) => snapshot)
 

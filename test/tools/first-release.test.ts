@@ -5,7 +5,7 @@ import { beforeAll, expect, test } from 'vitest'
 import { Bank, fix } from '../support/bank.js'
 import { newDatabase, uniqueName } from '../support/database.js'
 import { CORE, ROOT } from '../support/names.js'
-import { certificateOf, fromPackage, newFolder, Site, unit, vendor } from '../support/site.js'
+import { certificateOf, fromPackage, newFolder, onScratch, Site, unit, vendor } from '../support/site.js'
 
 /** The release that customers may still run. It is built from this repository's history. */
 const RELEASED = '3b0d4e4c79a579584500a4a497931c4b0721d024'
@@ -154,4 +154,20 @@ test('a product that the first release put into the schema of a role goes on the
   await site.upgrade(db)
   expect(await db.has(`${role}.later`)).toBe(true)
   expect((await old(site).fails(3, 'db', 'status', '--db', db.url)).code).toBe('newer-format')
+})
+
+test('the first release runs the scripts of a squashed package, and goes on from a squashed installation', async () => {
+  const site = await vendor()
+  await site.release({ ...TABLE, '2.sql': 'insert into account values (1, 5)' })
+  await site.ok('release', 'squash', '1.0', onScratch())
+  const [ours, theirs] = [await Bank.of(site), await newDatabase()]
+  const zip = (await old(site).ok('kit', 'package', '1-1.0', '--customer', ours.uri, '--out', 'old')).package
+  await old(new Site()).upgrade(theirs, fromPackage(await site.kit(ours.uri, '--install')))
+  await new Site().upgrade(await newDatabase(), fromPackage(zip))
+  await old(site).release({ '3.sql': 'update account set cents = cents + 1' })
+  const next = await site.kit()
+  for (const db of [ours.db, theirs]) {
+    await old(new Site()).upgrade(db, fromPackage(next))
+    expect(await db.column('select cents from account')).toEqual([6])
+  }
 })

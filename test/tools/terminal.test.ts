@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { newDatabase, uniqueName, until } from '../support/database.js'
 import { CORE } from '../support/names.js'
-import { vendor } from '../support/site.js'
+import { onScratch, vendor } from '../support/site.js'
 import { succeed, withRadixOnPath } from './programs.js'
 
 /** A shell in a real terminal. */
@@ -38,6 +38,22 @@ test('missing input and a new password are asked for, and the password is not sh
   await shows('ended with 0')
   expect(screen()).toContain(`${CORE}/upgrade/1`)
   expect(screen()).not.toContain('hush')
+})
+
+test('a rename is asked about, and a release offers the missing downgrades', async () => {
+  const acme = await vendor()
+  await acme.release({ '1.sql': 'create table t (mail text)' })
+  const { run, answer, shows } = terminal(acme.write({ 'wanted.sql': 'create table t (email text)' }))
+  await run(`radix script generate ${CORE} email --like-file wanted.sql ${onScratch().join(' ')}`)
+  await answer('Renamed to t.email')
+  await shows('ended with 0')
+  expect(acme.read(`layers/${CORE}/db/upgrade/0002_email.sql`)).toBe('ALTER TABLE t RENAME COLUMN mail TO email;\n')
+
+  acme.scripts({ '3.sql': 'create table u ()' }).commit()
+  await run(`radix release create ${onScratch().join(' ')}`)
+  await answer('1 new script has no downgrade', 'Down')
+  await shows('ended with 3')
+  expect(acme.read(`layers/${CORE}/db/downgrade/3.sql`)).toContain('DROP TABLE u;')
 })
 
 test('a warning is confirmed or declined, and a long script shows progress until Ctrl-C cancels it', async () => {

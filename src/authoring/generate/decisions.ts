@@ -82,7 +82,15 @@ export class Decisions {
     const wanted = await inOwnWords(this.bench.session, this.wanted, from)
     const { differences } = compareSchemas(from.snapshot, wanted.snapshot, this.ignore, { acrossMajors: false })
     this.differing = differences.map(({ object }) => object)
-    this.pair = { from, goal: goalFor(from, wanted, this.differing) }
+    // What is made anew is read against the new columns, where the old wording may mean something else.
+    const remade = [...new Approach({ from, goal: goalFor(from, wanted, this.differing) }).remade].filter((key) =>
+      this.wanted.has(key),
+    )
+    const asWanted = wanted.with({
+      ...wanted.objects,
+      ...Object.fromEntries(remade.map((key) => [key, this.wanted.get(key)])),
+    })
+    this.pair = { from, goal: goalFor(from, asWanted, [...this.differing, ...remade]) }
   }
 
   private async rename(renames: readonly Rename[]): Promise<void> {

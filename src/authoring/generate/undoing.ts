@@ -33,14 +33,12 @@ export interface Written extends Pick<Proof, 'remaining' | 'obstacle'> {
 /** The schema comes back, and these have lost what they held. */
 function lostData({ before, after }: Done): string[] {
   const { blueprint } = before
-  const isGone = (id: string, key: string) =>
-    !after.keys.has(id) && !blueprint.get(key).generated && !blueprint.isInherited(key)
-  const gone = [...before.keys].flatMap(([id, key]) => (!isValue(key) && isGone(id, key) ? key : []))
-  const kept = (key: string) => ![...before.keys].some(([id, own]) => own === key && !after.keys.has(id))
+  const vanished = new Set([...before.keys].flatMap(([id, key]) => (after.keys.has(id) || isValue(key) ? [] : key)))
+  const gone = [...vanished].filter((key) => !blueprint.get(key).generated && !blueprint.isInherited(key))
   const holdsData = (key: string) => {
     const { of } = blueprint.get(key)
     return isColumn(key)
-      ? kindOf(of ?? '') === 'table' && kept(of ?? '')
+      ? kindOf(of ?? '') === 'table' && !vanished.has(of ?? '')
       : kindOf(key) === 'table' || (kindOf(key) === 'sequence' && of === undefined)
   }
   const narrowed = [...before.keys].flatMap(([id, key]) => {
@@ -56,9 +54,7 @@ function lostData({ before, after }: Done): string[] {
       : []
   })
   return [
-    ...[...new Set(gone)]
-      .filter(holdsData)
-      .map((key) => `${kindOf(key)} ${shortName(key)} comes back, but its data does not.`),
+    ...gone.filter(holdsData).map((key) => `${kindOf(key)} ${shortName(key)} comes back, but its data does not.`),
     ...narrowed,
   ]
 }

@@ -52,7 +52,7 @@ export function wantedInDatabase(database: Database, { layers }: Version, dialog
     )
     return {
       label: database.name,
-      blueprint: new Blueprint({ ...found.snapshot, placement, readings }, blueprint.known),
+      blueprint: new Blueprint({ ...blueprint.snapshot, placement, readings }, blueprint.known),
       site: {
         installer: found.installer,
         layers: ledger.installation && layerStatuses(ledger).map(({ uri }) => uri),

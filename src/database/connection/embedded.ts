@@ -15,8 +15,8 @@ import {
 } from '../../machine/disk.js'
 import { requireNpmInstall } from '../../machine/installation.js'
 import { holdLock } from '../../machine/process-lock.js'
-import { unpackTar } from '../../machine/tar.js'
-import { failed, refused } from '../../model/errors.js'
+import { filterTar, unpackTar } from '../../machine/tar.js'
+import { failed, must, refused } from '../../model/errors.js'
 import type { EmbeddedAddress } from './address.js'
 import { clientOn } from './client.js'
 import { Session, type Link } from './session.js'
@@ -39,6 +39,14 @@ export function embeddedVersion(): string {
     .version
 }
 
+/** Left alone, the server would link each extension's library as it starts, which is half of that time. */
+const ON_DEMAND: Extensions = {
+  onDemand: {
+    name: 'on demand',
+    setup: (_server, options: object) => Promise.resolve({ emscriptenOpts: { ...options, noWasmDecoding: true } }),
+  },
+}
+
 /** pgvector and every contrib extension that the embedded server ships, so that CREATE EXTENSION works as on a real one. */
 function extensions(): Extensions {
   const names = listIfPresent(path.join(distribution(), 'contrib')).flatMap(
@@ -57,13 +65,21 @@ function extensions(): Extensions {
       ].includes(name),
   )
   return Object.assign(
-    { ...(load('@electric-sql/pglite-pgvector') as Extensions) },
+    { ...ON_DEMAND, ...(load('@electric-sql/pglite-pgvector') as Extensions) },
     ...loadable.map((name) => load(`@electric-sql/pglite/contrib/${name}`) as Extensions),
   ) as Extensions
 }
 
+/** After a checkpoint, a copy starts without replaying its log, and needs only the segments that hold that. */
 async function dumpEmbedded(server: PGlite): Promise<Uint8Array> {
-  return new Uint8Array(await (await server.dumpDataDir('none')).arrayBuffer())
+  const [, ends] = await server.exec(
+    'checkpoint; select pg_walfile_name(redo_lsn) as first, pg_walfile_name(pg_current_wal_insert_lsn()) as last from pg_control_checkpoint()',
+  )
+  const { first, last } = must(ends?.rows[0], 'checkpoint') as Record<'first' | 'last', string>
+  return filterTar(new Uint8Array(await (await server.dumpDataDir('none')).arrayBuffer()), (name) => {
+    const segment = /^\/pg_wal\/([0-9A-F]{24})$/.exec(name)?.[1]
+    return segment === undefined || (segment >= first && segment <= last)
+  })
 }
 
 /** Starts a server, on an existing data folder or from a copy of one. An empty one is initialised once for each user. */

@@ -44,9 +44,7 @@ const STOCK = `select relname::text as name, oid::text, pg_catalog.pg_relation_s
   from pg_catalog.pg_class c where oid >= ${FIRST_OID} and relkind in ('r', 'p', 'm') and relnamespace <> 'radix'::regnamespace`
 
 const REST = `select (select count(*) from pg_largeobject_metadata)::text as "large objects",
-  (select md5(string_agg(concat(oid::regprocedure, replace(proacl::text, current_user, '')), '' order by oid::regprocedure::text)) from pg_proc
-    where proacl is not null and oid in (select objid from pg_depend where deptype = 'e')) as "the grants on an extension's routines",
-  (select md5(string_agg(concat(oid::regclass, replace(relacl::text, current_user, ''), pg_relation_size(oid)), '' order by oid::regclass::text)) from pg_class
+  (select md5(string_agg(concat(oid::regclass, pg_relation_size(oid)), '' order by oid::regclass::text)) from pg_class
     where oid in (select objid from pg_depend where deptype = 'e')) as "an extension's tables"`
 
 const clock = async (session: Session) =>

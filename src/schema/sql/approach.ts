@@ -1,7 +1,7 @@
-import { reachable } from '../../model/collections.js'
+import { reachable, unique } from '../../model/collections.js'
 import { isColumn, isRoutine, kindOf } from '../keys.js'
 import { labelsOf, type Pair } from './action.js'
-import { isTable, isView } from './blueprint.js'
+import { isTable, isView, type Blueprint } from './blueprint.js'
 import { keepsValues } from './conversions.js'
 import { NewTable, typeSql } from './tables.js'
 
@@ -46,7 +46,7 @@ export class Approach {
     const isCarried = (user: string, used: string) =>
       isColumn(user)
         ? from.get(user).generated !== undefined
-        : isTable(user)
+        : kindOf(user) === 'table'
           ? from.get(user).bound !== undefined && isTable(used) && goal.parentsOf(user).includes(used)
           : kindOf(user) !== 'type' && !/^(publication|sequence|extension)$/.test(kindOf(user))
     const swept = reachable([...gone, ...seeds], (key) => [
@@ -61,6 +61,34 @@ export class Approach {
       if (this.isNew(key)) this.newTables.set(key, new NewTable(pair, key))
       else if (this.differs(key, 'parents', 'bound')) this.moved.add(key)
     }
+  }
+
+  /** What changes, with its neighbours. The rest of a large schema would only cost time. */
+  get relevant(): Set<string> {
+    const sides = [this.pair.from, this.pair.goal]
+    const around = (keys: Iterable<string>, next: (side: Blueprint, key: string) => readonly string[]) =>
+      new Set([...keys].flatMap((key) => [key, ...sides.flatMap((side) => (side.has(key) ? next(side, key) : []))]))
+    const isChanged = (key: string) => sides[0]?.objects[key] !== sides[1]?.objects[key] || kindOf(key) === 'schema'
+    const changed = [...sides.flatMap(({ keys }) => keys.filter(isChanged)), ...this.remade]
+    const neighbours = around(
+      around(changed, (side, key) => side.usedBy(key)),
+      (side, key) => side.uses(key),
+    )
+    const wholes = reachable(neighbours, (key) =>
+      sides.flatMap((side) => [side.get(key).of ?? [], side.parentsOf(key)].flat()),
+    )
+    return around(wholes, (side, key) => side.partsOf(key))
+  }
+
+  /** The tables that must leave a publication, since it names a column of theirs that goes or changes. */
+  unpublished(key: string): string[] {
+    const { from, goal } = this.pair
+    const isShaken = (used: string) => !goal.has(used) || this.remade.has(used) || this.retyped.includes(used)
+    const columns =
+      kindOf(key) === 'publication' && goal.has(key)
+        ? from.uses(key).filter((used) => isColumn(used) && isShaken(used))
+        : []
+    return unique(columns.map((column) => from.get(column).of ?? ''))
   }
 
   isNew(key: string): boolean {

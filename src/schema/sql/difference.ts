@@ -34,7 +34,7 @@ export function sqlFor(pair: Pair, wishes: Wishes & { isLockFriendly?: boolean }
   )
   const unknown = written.find((key) => !knowsBody(goal, key))
   if (unknown !== undefined) return { actions: [], risks, obstacle: `The body of ${unknown} is not known.` }
-  const { before, after } = inPlace(approach)
+  const { before, after } = inPlace(approach, wishes)
   const actions = [...renames, ...before, ...planned, ...after, ...finishingActions(approach, wishes)]
   // The server has no record of what a body needs, so that may come later.
   if (written.length > 0 && planned.length > 1)

@@ -42,15 +42,16 @@ export class Facts {
   constructor(
     private readonly approach: Approach,
     private readonly side: 'from' | 'goal',
+    relevant: ReadonlySet<string>,
   ) {
     const plan = (this.plan = approach.pair[side])
-    const own = plan.keys.filter((key) => this.standIn(key) === key)
-    for (const key of own) {
+    const keys = plan.keys.filter((key) => relevant.has(key))
+    for (const key of keys.filter((own) => this.standIn(own) === own)) {
       const id = this.idOf(key)
       if (id) this.ids.set(key, id)
     }
     for (const [key, id] of this.ids) this.add(key, id)
-    for (const key of plan.keys) this.link(key)
+    for (const key of keys) this.link(key)
   }
 
   /** What makes an object, and takes it along. */
@@ -65,6 +66,12 @@ export class Facts {
     if (kind === 'column' && isView(of)) return of
     if (kind === 'sequence' && plan.get(plan.ownerOf(key)).identity) return this.standIn(plan.ownerOf(key) ?? of)
     if (kind === 'operator family') return key.replace('family', 'class')
+    // A partition that is detached keeps its table's keys as its own.
+    const { from } = approach.pair
+    const wasParents = (parent: string) =>
+      from.get(of).bound && from.has(from.partNamed(parent, kind, plan.nameOf(key)))
+    if (kind === 'constraint' && approach.moved.has(of) && !from.has(key) && from.parentsOf(of).some(wasParents))
+      return of
     const index = kind === 'constraint' ? plan.indexOf(key) : kind === 'index' ? key : undefined
     const sides = approach.moved.has(of) ? [approach.pair.from, approach.pair.goal] : [plan]
     if (sides.some((side) => side.get(index).attached)) return of

@@ -3,6 +3,7 @@ import { identifier } from '../../scripts/quoting.js'
 import { INSTALLER } from '../grants.js'
 import { isColumn, kindOf } from '../keys.js'
 import { listed, type Action, type Wishes } from './action.js'
+import { MEMBER } from './annex.js'
 import type { Approach } from './approach.js'
 import { isTable, isView } from './blueprint.js'
 import { publicationOptions } from './creations.js'
@@ -163,6 +164,21 @@ class Finish {
     ]
   }
 
+  private members(): string[] {
+    const { approach, key, old, now } = this
+    const { from, goal } = approach.pair
+    const gone = [
+      ...approach.unpublished(key),
+      ...from.uses(key).filter((used) => isTable(used) && (!goal.has(used) || approach.remade.has(used))),
+    ]
+    if (gone.length === 0 && old.members === now.members) return []
+    // Before PostgreSQL 15, the word TABLE stands only once.
+    if (now.members) return [`SET ${now.members.replaceAll(', TABLE ', ', ')}`]
+    const tables = this.isMade ? [] : from.uses(key).filter((used) => isTable(used) && !gone.includes(used))
+    const schemas = old.members?.match(/TABLES IN SCHEMA [^,]+/g) ?? []
+    return [...tables.map((table) => `TABLE ${from.spelled(table)}`), ...schemas].map((member) => `DROP ${member}`)
+  }
+
   private other(): string[] {
     const { goal } = this.approach.pair
     const { key, old, now } = this
@@ -170,8 +186,6 @@ class Finish {
     const usual = this.isMade ? { publish: 'insert, update, delete, truncate' } : old
     const table = this.approach.newTables.get(now.of ?? '')
     const owned = kindOf(key) === 'sequence' && table && !table.parts.includes(key) ? goal.ownerOf(key) : undefined
-    const members = (list = '') => list.replace(/, (?=TABLE )TABLE /g, ', ')
-    const isRefilled = isPublication && goal.uses(key).some((used) => this.approach.remade.has(used))
     return [
       ...foreignOptions(old.foreignOptions, now.foreignOptions),
       ...(owned === undefined ? [] : [`OWNED BY ${goal.target(owned).replace('COLUMN ', '')}`]),
@@ -182,13 +196,7 @@ class Finish {
       ...(isPublication && (usual.publish !== now.publish || old.viaPartitionRoot !== now.viaPartitionRoot)
         ? [`SET ${publicationOptions(goal, key)}`]
         : []),
-      ...(isRefilled || old.members !== now.members
-        ? [
-            now.members
-              ? `SET ${members(now.members)}`
-              : `DROP ${members(old.members?.replace(/ \([^]*?(?=, TABLE|$)| WHERE [^]*?(?=, TABLE|$)/g, ''))}`,
-          ]
-        : []),
+      ...(isPublication ? this.members() : []),
     ].map((change) => `ALTER ${goal.target(key)} ${change}`)
   }
 
@@ -228,7 +236,9 @@ export function finishingActions(approach: Approach, wishes: Wishes): Action[] {
     from.objects[key] !== goal.objects[key] || approach.isNew(key) || kindOf(key) === 'publication'
   // A REVOKE on a table reaches its columns, and default privileges are for what comes later.
   const turn = (key: string) => (isDefaults(key) ? 2 : Number(goal.get(key).of !== undefined))
-  const withdrawn = from.keys.filter((key) => isDefaults(key) && !goal.has(key))
+  const withdrawn = from.keys.filter(
+    (key) => !goal.has(key) && (isDefaults(key) || (key.startsWith(MEMBER) && goal.has(from.get(key).of ?? ''))),
+  )
   return [
     ...goal.keys
       .filter(isTouched)

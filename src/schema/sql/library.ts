@@ -42,7 +42,8 @@ function ownRules({ pair: { from, goal } }: Approach): Map<string, Rules> {
 
 /** Throws where the library knows no way. */
 export function libraryActions(approach: Approach, { role }: Wishes): Action[] {
-  const [source, target] = [new Facts(approach, 'from'), new Facts(approach, 'goal')]
+  const { relevant } = approach
+  const [source, target] = [new Facts(approach, 'from', relevant), new Facts(approach, 'goal', relevant)]
   const keys = new Map([...source.keys, ...target.keys].map(([id, key]) => [encodeId(id), key]))
   const keysOf = (ids: StableId[]) => unique(ids.flatMap((id) => keys.get(encodeId(id)) ?? []))
   const isWhole = (id: StableId) =>

@@ -12,6 +12,7 @@ import {
 } from '../grants.js'
 import { isColumn, kindOf } from '../keys.js'
 import { words, type Pair, type Wishes } from './action.js'
+import { MEMBER } from './annex.js'
 import type { Blueprint } from './blueprint.js'
 
 /** What stands before GRANT or REVOKE, and after the privileges. Undefined if there is no such object any more. */
@@ -36,8 +37,9 @@ function surroundings(
 }
 
 /** Takes an object from the `held` grants to those of the goal. */
-export function privilegeSql({ from, goal }: Pair, key: string, held: string | undefined, wishes: Wishes): string[] {
-  const { grants, of = key } = goal.get(key)
+export function privilegeSql({ from, goal }: Pair, given: string, held: string | undefined, wishes: Wishes): string[] {
+  const { grants, of = given } = goal.get(given)
+  const key = given.startsWith(MEMBER) ? given.slice(MEMBER.length) : given
   const [head, on] = (held !== grants && surroundings(goal, key, wishes)) || []
   if (on === undefined) return []
   const server = Math.min(from.snapshot.server, goal.snapshot.server)

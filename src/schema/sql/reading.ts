@@ -3,8 +3,9 @@ import type { Snapshot } from '../../model/snapshot.js'
 import { sha256 } from '../../model/digest.js'
 import { FIRST_OID, idSql } from '../catalog/sql.js'
 import { isColumn, objectName } from '../keys.js'
-import type { Survey } from '../snapshot.js'
+import type { Survey, SurveyOptions } from '../snapshot.js'
 import { readDependencies } from '../uses/dependencies.js'
+import { readAnnex } from './annex.js'
 import { Blueprint, placeKey } from './blueprint.js'
 
 /** A blueprint of a database that is at hand. */
@@ -27,14 +28,18 @@ select ${idSql('pg_class', 'attrelid', 'attnum')} as id, not attislocal as "isIn
 union all select ${idSql('pg_constraint', 'oid')}, not conislocal from pg_catalog.pg_constraint where coninhcount > 0`
 const VALUES = `select 'value:' || oid as id, ${idSql('pg_type', 'enumtypid')} as type, enumlabel as label from pg_catalog.pg_enum`
 
-export async function readBlueprint(session: Session, found: Survey): Promise<Surveyed> {
+export async function readBlueprint(session: Session, found: Survey, options: SurveyOptions = {}): Promise<Surveyed> {
   const noted = await readDependencies(session, found)
   const [bodies, heirlooms, values] = (await session.results([BODIES, HEIRLOOMS, VALUES].join(';'))) as [
     { body: string }[],
     { id: string; isInherited: boolean }[],
     Record<'id' | 'type' | 'label', string>[],
   ]
-  const { keys, snapshot } = found
+  const { keys } = found
+  const snapshot = {
+    ...found.snapshot,
+    objects: { ...found.snapshot.objects, ...(await readAnnex(session, found, options)) },
+  }
   const positions = [...keys].flatMap(([id, key]) =>
     isColumn(key) ? [key, placeKey(key)].map((own) => [own, Number(id.replace(/.*:/, ''))] as const) : [],
   )

@@ -54,6 +54,7 @@ function targetAs(from: Blueprint, key: string, name: string): string {
 
 /** Parts go first and schemas last, so that each statement finds the names that `from` has. Whatever holds a wanted name gives way. */
 export function renameActions(from: Blueprint, renames: readonly Rename[]): Action[] {
+  if (renames.length === 0) return []
   const isPart = (key: string) =>
     isValue(key) || (from.get(key).of !== undefined && !/^(index|sequence|statistics) /.test(key))
   const turn = ({ key }: Rename) => (kindOf(key) === 'schema' ? 3 : isPart(key) ? 0 : key.endsWith(')') ? 1 : 2)

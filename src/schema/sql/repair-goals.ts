@@ -5,7 +5,7 @@ import { isColumn, isRoutine, kindOf } from '../keys.js'
 import { withGrants } from '../site-roles.js'
 import { isDetail } from '../stored.js'
 import { Approach } from './approach.js'
-import type { Blueprint } from './blueprint.js'
+import { isView, type Blueprint } from './blueprint.js'
 import { knowsBody } from './creations.js'
 import { goalFor } from './goal.js'
 import { risksOf } from './risks.js'
@@ -71,9 +71,13 @@ export function repairGoals(drift: Drift): RepairGoals {
     (key) => (actual.has(key) ? [] : [...wanted.partsOf(key), ...wanted.usedBy(key)]),
   )
   const ignored = actual.keys.filter(isIgnored)
+  // A view's columns change only with the view.
+  const unitOf = (key: string) =>
+    [actual.get(key).of, wanted.get(key).of].find((of = '') => isColumn(key) && isView(of)) ?? key
   const harmsIgnored = (key: string) => {
-    if (ignored.length === 0 || !actual.has(key)) return false
-    const goal = goalOf([key])
+    const unit = unitOf(key)
+    if (ignored.length === 0 || !actual.has(unit)) return false
+    const goal = goalOf(differences.flatMap(({ object }) => (unitOf(object) === unit ? object : [])))
     const { remade } = new Approach({ from: actual, goal })
     const isInside = (own: string) => !goal.has(key) && key === `schema ${actual.schemaOf(own) ?? ''}`
     return ignored.some(

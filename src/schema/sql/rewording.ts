@@ -1,3 +1,4 @@
+import { rolesIn } from '../grants.js'
 import { isColumn, kindOf } from '../keys.js'
 import { words, type Action, type Wishes } from './action.js'
 import type { Approach } from './approach.js'
@@ -95,9 +96,18 @@ export function reworded(actions: readonly Action[], approach: Approach, wishes:
 }
 
 /** What the library would do by dropping a table or a column. */
-export function inPlace(approach: Approach): { before: Action[]; after: Action[] } {
+export function inPlace(approach: Approach, { role }: Wishes): { before: Action[]; after: Action[] } {
   const { from, goal } = approach.pair
   const [before, after]: [Action[], Action[]] = [[], []]
+  for (const object of from.keys)
+    for (const table of approach.unpublished(object))
+      before.push({ object, sql: `ALTER ${from.target(object)} DROP TABLE ${from.spelled(table)}` })
+  // A user mapping holds credentials, so it can be dropped but not made.
+  for (const object of from.keys.filter((key) => kindOf(key) === 'server'))
+    for (const user of rolesIn(from.get(object).to).filter(
+      (own) => approach.remade.has(object) || !rolesIn(goal.get(object).to).includes(own),
+    ))
+      before.push({ object, sql: `DROP USER MAPPING FOR ${role(user)} ${from.target(object)}` })
   for (const object of approach.moved) {
     const [table, { bound }] = [goal.spelled(object), goal.get(object)]
     const wasPartition = from.get(object).bound !== undefined
