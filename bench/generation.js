@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { startServer } from '../test/support/server.js'
-import { LAYER, Product, run } from './harness.js'
+import { generateHistory, LAYER, paired, Product, run, timed } from './harness.js'
 
 const psql = (url, file) => run(['psql', '-X', '-q', '-v', 'ON_ERROR_STOP=1', '-d', url, '-f', file])
 const succeeds = (work) =>
@@ -153,4 +153,32 @@ export async function downgrades({ folder, db, history }) {
       '',
     ],
   ]
+}
+
+/** A developer's round, with 800 released scripts and a new one. */
+export async function loop({ folder, db, rounds }) {
+  const product = await Product.create(folder)
+  generateHistory(product, 800)
+  await product.release()
+  product.write('db/upgrade/0900.sql', 'alter table t1 add x int')
+  await product.json('db', 'upgrade', '--working')
+  return db.withNew(async (dev) => {
+    await product.json('db', 'upgrade', '--working', '--db', dev)
+    await db.sql('alter table t2 add y int; create index on t2 (y)', dev)
+    const row = await paired(rounds, {
+      'a full replay': (round) =>
+        timed(product.command('db', 'upgrade', '--working', '--db', `embedded:${folder}/.radix/${round}`)),
+      reset: () => timed(product.command('db', 'upgrade', '--working', '--reset')),
+      async generate() {
+        const { stdout, ms } = await run(product.command('script', 'generate', LAYER, 'change', '--like', dev))
+        const { upgrade, downgrade } = JSON.parse(stdout)
+        for (const file of [upgrade, downgrade]) fs.rmSync(path.join(folder, file))
+        return ms
+      },
+    })
+    return [
+      row('`db upgrade --working --reset`, 800 released scripts', 'reset', 'a full replay', 0.33),
+      row('`script generate`, 800 released scripts', 'generate', 'a full replay', 0.33),
+    ]
+  })
 }

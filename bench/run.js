@@ -5,12 +5,12 @@ import path from 'node:path'
 import { parseArgs } from 'node:util'
 import { startServer } from '../test/support/server.js'
 import { databases, LAYER, radix, run } from './harness.js'
-import { downgrades, generate } from './generation.js'
+import { downgrades, generate, loop } from './generation.js'
 import { deploy, large, packages, scale } from './kits.js'
 import { importing } from './projects.js'
 import { snapshot } from './schemas.js'
 import { start } from './start.js'
-import { copy, fleet, latency, upgrade } from './upgrades.js'
+import { copy, fleet, latency, squash, upgrade } from './upgrades.js'
 
 const BENCHMARKS = {
   upgrade,
@@ -19,6 +19,8 @@ const BENCHMARKS = {
   snapshot,
   generate,
   downgrades,
+  loop,
+  squash,
   packages,
   deploy,
   scale,

@@ -6,10 +6,11 @@ import { connectTo } from '../test/support/server.js'
 import { generateHistory, LAYER, paired, Product, radix, run, timed } from './harness.js'
 
 /** The same SQL as a package, as one file for psql, and as a folder for dbmate. */
-async function contestants(folder, fill) {
+async function contestants(folder, fill, afterRelease) {
   const product = await Product.create(path.join(folder, 'product'))
   await fill(product)
   await product.release()
+  await afterRelease?.(product)
   const source = await product.ship()
   const upgrade = product.path('db/upgrade')
   const texts = fs
@@ -86,12 +87,24 @@ export async function upgrade({ folder, db, rounds, history, against }) {
     'Nothing to do, from the release': 'release',
   }
   return [
-    row(work, 'radix', 'psql', 1.3),
+    row(work, 'radix', 'psql', 1.25),
     row(work, 'radix', 'dbmate', 1),
     row(work, 'radix', "dbmate's binary"),
     ...(against ? [row(work, 'radix', 'the other build', 1)] : []),
     ...Object.entries(quick).map(([title, name]) => start(title, name, '`node -e 0`', 3)),
   ]
+}
+
+export async function squash({ folder, db, rounds, history }) {
+  const fill = (product) => (history ? product.json('script', 'import', LAYER, history) : generateHistory(product, 400))
+  const squashed = (product) => product.json('release', 'squash', '1.0')
+  const { source, scripts, psql } = await contestants(folder, fill, squashed)
+  const fresh = (command) => () => db.withNew((url) => timed(command(url)))
+  const row = await paired(rounds, {
+    radix: fresh((url) => radix('db', 'upgrade', '--db', url, source)),
+    psql: fresh(psql),
+  })
+  return [row(`A squashed installation, ${scripts} ${history ? 'real' : 'generated'} scripts`, 'radix', 'psql', 0.5)]
 }
 
 export async function fleet({ folder, db }) {

@@ -204,7 +204,7 @@ class Finish {
     const { goal } = this.approach.pair
     const { key, old, now, wishes } = this
     const kind = kindOf(key)
-    const hasOwner = HAS_OWNER.test(key) && now.of === undefined
+    const hasOwner = HAS_OWNER.test(key) && (now.of === undefined || kind === 'statistics')
     const needsOwner = hasOwner && (old.owner !== now.owner || (this.isMade && wishes.statesOwners))
     const labels = (text = '') => [...text.matchAll(/(\w+)=(E?'(?:[^']|'')*')/g)]
     return [
