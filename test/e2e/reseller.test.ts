@@ -30,7 +30,7 @@ test('a product goes from a vendor through a reseller to a bank: two releases, a
   await acme
     .write({ ...unit(`${CORE}/forms`, { ...original, 'src/x': 'source' }), ...unit(`${CORE}/fax`) })
     .release({ '1.sql': "create table account (holder text); insert into account values ('Treasury')" })
-  await reseller.ok('kit', 'develop', await receive())
+  await reseller.ok('kit', 'develop', await receive(), onScratch())
   await reseller.ok('layer', 'add', OWN, '--base', CORE)
   await reseller.ok('unit', 'add', OWN, 'cards', '--depends-on', `${CORE}/fax`)
   reseller.write(Object.fromEntries(Object.keys(original).map((name) => [override(name.slice(4)), lines('OWN', 'z')])))
@@ -57,7 +57,7 @@ test('a product goes from a vendor through a reseller to a bank: two releases, a
   const kit = await receive()
   const kinds = ({ conflicts }) => conflicts.map(({ file, kind }) => `${file.split('/').at(-1)} ${kind}`)
   const found = ['clash conflict', 'clean mergeable', 'gone orphaned', 'same identical']
-  expect(kinds(await reseller.ok('layer', 'conflicts'))).toEqual(found)
+  expect(kinds(await reseller.ok('layer', 'conflicts', onScratch()))).toEqual(found)
   reseller.scripts({ '2.sql': 'select holder from account' }, OWN).commit()
   const checked = await reseller.fails(1, 'kit', 'develop', kit, '--check', onScratch())
   expect(checked).toMatchObject({
@@ -69,20 +69,20 @@ test('a product goes from a vendor through a reseller to a bank: two releases, a
     .write(unit(`${OWN}/cards`))
     .commit()
 
-  await reseller.ok('kit', 'develop', kit)
+  await reseller.ok('kit', 'develop', kit, onScratch())
   expect(
     reseller
       .git('show', '--name-only', '--format=')
       .split('\n')
       .filter((file) => !file.startsWith(`layers/${CORE}/`)),
   ).toEqual(['layers/vendor.json'])
-  expect((await reseller.fails(3, 'release', 'create')).warnings).toHaveLength(3)
-  expect(kinds(await reseller.ok('layer', 'conflicts', '--apply', '--markers'))).toEqual(found)
-  await reseller.fails(1, 'layer', 'conflicts', '--resolve', override('clash'))
+  expect((await reseller.fails(3, 'release', 'create', onScratch())).warnings).toHaveLength(3)
+  expect(kinds(await reseller.ok('layer', 'conflicts', '--apply', '--markers', '--no-verify'))).toEqual(found)
+  await reseller.fails(1, 'layer', 'conflicts', '--resolve', override('clash'), '--no-verify')
   reseller.write({ [override('clash')]: lines('BOTH', 'z'), [override('gone')]: null, [override('same')]: null })
-  await reseller.ok('layer', 'conflicts', '--resolve', 'forms/bin/clash')
+  await reseller.ok('layer', 'conflicts', '--resolve', 'forms/bin/clash', '--no-verify')
   reseller.write({ [`layers/${CORE}/units/forms/bin/quiet`]: 'edited' }).commit()
-  expect((await reseller.fails(3, 'release', 'create', '--yes')).message).toMatch(/forms\/bin\/quiet.*vendor-edit/)
+  expect((await reseller.fails(3, 'release', 'create', '--yes', onScratch())).message).toMatch(/forms\/bin\/quiet.*vendor-edit/)
   reseller.write({ [`layers/${CORE}/units/forms/bin/quiet`]: lines('a', 'z') }).commit()
   await reseller.text('release', 'create', onScratch())
   await deliver()
@@ -96,7 +96,7 @@ test('a product goes from a vendor through a reseller to a bank: two releases, a
     ['1.1.1', true],
     ['1.2', false],
   ]) {
-    await reseller.ok('kit', 'develop', await receive('--release', release))
+    await reseller.ok('kit', 'develop', await receive('--release', release), '--no-verify')
     await reseller.release()
     await deliver()
     expect(await db.has('stopgap')).toBe(hasStopgap)

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { expect, test } from 'vitest'
+import { expect, inject, test } from 'vitest'
 import { ROOT } from '../support/names.js'
 import { newFolder, Site } from '../support/site.js'
 import { succeed } from './programs.js'
@@ -52,7 +52,8 @@ test("installed from npm pack's tarball, the demo runs and leaves a project to g
   ])
 }, 400_000)
 
-test('installed from a git URL, it is built and makes a project', () => {
+// npm installs every development dependency for this, which takes minutes.
+test.runIf(inject('isLong'))('installed from a git URL, it is built and makes a project', () => {
   const { cwd, radix } = install(`git+${pathToFileURL(copyOfCheckout().root)}`)
   radix('init', 'project')
   expect(fs.existsSync(path.join(cwd, 'project', '.git'))).toBe(true)

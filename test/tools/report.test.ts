@@ -1,7 +1,7 @@
 import path from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { chromium } from 'playwright-core'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { afterAll, beforeAll, expect, inject, test } from 'vitest'
 import { newDatabase } from '../support/database.js'
 import { CORE, ROOT } from '../support/names.js'
 import { fromPackage, newFolder, onScratch, Site, vendor } from '../support/site.js'
@@ -58,7 +58,7 @@ async function fleetOf(size) {
   return acme.path('report.html')
 }
 
-test.each([3, 300])('the report of %i customers is whole, self-contained and inert', async (size) => {
+test.each(inject('isLong') ? [3, 300] : [40])('the report of %i customers is whole, self-contained and inert', async (size) => {
   const url = pathToFileURL(await fleetOf(size)).href
   const page = await browser.newPage()
   const requests = []

@@ -22,7 +22,7 @@ function expectShown(page, output) {
 
 /** The embedded server takes seconds to start, so a long page rehearses on the tests' own. */
 const withScratch = () =>
-  `radix() { case "$1 $2" in 'release create' | 'kit build') set -- "$@" ${onScratch().join(' ')} ;; esac; command radix "$@"; }`
+  `radix() { case "$1 $2" in 'release create' | 'kit build' | 'kit develop' | 'layer conflicts' | 'fix create' | 'check ') set -- "$@" ${onScratch().join(' ')} ;; esac; command radix "$@"; }`
 
 /** Runs a page's commands in one shell. */
 function follow(page, { site = new Site(newFolder()), env = {}, before = '' } = {}) {
@@ -49,7 +49,7 @@ test('every tutorial and guide is followed here, and has no commands that this w
 })
 
 test("the vendor's tutorial ends with the bank on the fix", async () => {
-  const { site, output } = follow('tutorial.md')
+  const { site, output } = follow('tutorial.md', { before: withScratch() })
   expect(output).toContain('exit code 1')
   expect(site.read('bank/bank-log.json')).not.toContain('treasury@')
   expect((await site.ok('customer', 'list', '--project', 'acme')).customers).toMatchObject([
