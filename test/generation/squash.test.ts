@@ -100,3 +100,34 @@ test('what would be frozen is refused by its script and line, and nothing is rec
   expect(named.map((text) => Number(/^2\.sql.*?line (\d+)/.exec(text)[1])).sort()).toEqual([1, 2, 3, 4, 5, 6])
   expect(site.state()).toBe(before)
 })
+
+test('nor is a value frozen that comes by a sequence, a passing table, a default or a conversion', async () => {
+  const role = { default: 'postgres' }
+  const site = await vendor({ [CORE]: { parameters: { first: { default: '7' }, reader: role, writer: role } } })
+  const statements = [
+    "select setval('numbers', :'first')",
+    "create temp table passing as select :'first'::text as v; insert into a select v from passing; drop table passing",
+    'insert into by_function (id) select 1',
+    'insert into by_domain (id) select 1',
+    'insert into b select user',
+    "insert into mail values (:'first'); alter table mail alter v type varchar using lower(v)",
+    "do $$ begin if current_setting('app.refuse', true) = 'yes' then raise 'no'; end if; end $$",
+    'grant select on a to :"reader"',
+    "insert into c select to_tsvector('Häuser')",
+    "insert into d select string_agg(n, '' order by n) from unnest(array['Z', 'Ö']) n",
+    "create extension citext version '1.4'",
+  ]
+  await site.release({
+    '1.sql': `${['a', 'b', 'c', 'd', 'mail'].map((name) => `create table ${name} (v text);`).join('')} create sequence numbers;
+      create function actor() returns text language sql as 'select current_database()'; create domain who as text default current_user;`,
+    '2.sql': `${statements.join(';\n')}`.replace(
+      /^/,
+      'create table by_function (id int, v text default actor()); create table by_domain (id int, v who);',
+    ),
+    '3.sql': 'grant insert on a to :"writer"',
+  })
+  const { statements: named } = await site.fails(3, 'release', 'squash', '1.0', onScratch())
+  const lines = named.flatMap((text) => /^2\.sql.*?line (\d+)/.exec(text)?.[1] ?? []).map(Number)
+  expect([...new Set(lines)].sort((a, b) => a - b)).toEqual([1, 2, 5, 6, 7, 8, 9, 10, 11])
+  expect(named.filter((text) => text.includes('a default that differs'))).toHaveLength(1)
+})

@@ -2,7 +2,7 @@ import { Args } from '@oclif/core'
 import { RadixCommand, type Outcome } from '../../cli/command.js'
 import { scratchFlags } from '../../cli/flags.js'
 import { rehearserOf } from '../../cli/rehearsal-options.js'
-import { count, listOf } from '../../model/wording.js'
+import { bullets, count } from '../../model/wording.js'
 import { squashRelease } from '../../releases/squash.js'
 
 export default class ReleaseSquash extends RadixCommand<typeof ReleaseSquash> {
@@ -17,7 +17,7 @@ export default class ReleaseSquash extends RadixCommand<typeof ReleaseSquash> {
     const data = await squashRelease(this.project(), this.args.number, rehearserOf(this, this.flags))
     const lines = data.layers.flatMap(({ uri, scripts, rows, kept }) => [
       `  ${uri}: ${count(scripts, 'script')} and ${count(rows, 'row')} in one`,
-      ...(kept.length > 0 ? [`    Kept as written: ${listOf(kept, 5)}`] : []),
+      ...(kept.length > 0 ? ['  Kept as written:', bullets(kept, 10)] : []),
     ])
     return { data, text: [`Squashed release ${data.release}. Kits that are built from now on carry it.`, ...lines] }
   }

@@ -45,7 +45,9 @@ const STOCK = `select relname::text as name, oid::text, pg_catalog.pg_relation_s
 
 const REST = `select (select count(*) from pg_largeobject_metadata)::text as "large objects",
   (select md5(string_agg(concat(oid::regclass, pg_relation_size(oid)), '' order by oid::regclass::text)) from pg_class
-    where oid in (select objid from pg_depend where deptype = 'e')) as "an extension's tables"`
+    where oid in (select objid from pg_depend where deptype = 'e')) as "an extension's tables",
+  (select md5(string_agg(concat(oid, acl), '' order by oid)) from (select oid, proacl as acl from pg_proc union all select oid, relacl from pg_class
+    union all select oid, typacl from pg_type) own where oid < ${FIRST_OID} and acl is not null) as "privileges on the server's own objects"`
 
 const clock = async (session: Session) =>
   must((await session.rows<{ ms: number }>("select date_part('epoch', clock_timestamp()) * 1000 as ms"))[0], 'time').ms

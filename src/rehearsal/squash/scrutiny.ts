@@ -22,6 +22,8 @@ export interface Touch extends Placed {
   isPlainInsert: boolean
   /** It changes the table, and none of its rows. */
   isDefinition: boolean
+  /** It changes a column's type, and so the values that earlier statements have left. */
+  converts: boolean
   /** Why its result must not be frozen. */
   doubt?: string
 }
@@ -34,16 +36,23 @@ const RECKONED = new RegExp(
 )
 const SERVER =
   /\b(pg_(roles|user|authid|auth_members|group|database|settings|available_ext\w+|tablespace|collation|timezone_\w+|has_role|current_\w+|backend_pid|read_\w+|stat\w*)|current_(setting|database|catalog)|to_regrole|regrole|has_\w+_privilege|txid_\w+|inet_(server|client)_\w+|dblink\w*|server_version\w*)\b|\bversion\s*\(/i
-const USER = /(?<!\b(?:to|authorization|from|role)\s+)\b(current_user|session_user|current_role)\b/i
+const USER =
+  /(?<!\b(?:to|authorization|from|role)\s+)\b(current_user|session_user|current_role)\b|([(,=|]|\b(select|default|return)\b)\s*user\s*([,):;|$]|$|\b(as|from|not)\b)/i
+const OWN_LANGUAGE = /_ts(vector|query)\s*\((?!\s*('[^']*')?\s*(::\s*regconfig\s*)?,)/i
+const ORDER = /\border\s+by\s+((?:(?!\b(?:limit|on|returning|rows|offset)\b)[^);])*)/gi
+const WRITTEN =
+  /\b(?:insert\s+into|merge\s+into|(?<!\b(?:do|for|or|on|before|after)\s+)update(?:\s+only)?|create\s+(?:\w+\s+)?table(?:\s+if\s+not\s+exists)?|into\s+temp\w*(?:\s+table)?)\s+((?:"[^"]*"|[\w.])+)/gi
 const CATALOG = /\b(pg_(class|attribute|type|proc|namespace|tables)|information_schema|oid)\b/i
 const RANDOM = /\b(random\w*|gen_random_bytes|gen_salt|uuidv[47]|uuid_generate_v1\w*)\s*\(/i
 const DEFINES = /\b(create|alter|drop|grant|revoke|comment|execute)\b/i
+const OWN_HEADS = /\bcreate\s+(or\s+replace\s+)?(function|procedure|trigger|view)\b|\bexecute\s+(function|procedure)/gi
+const GUARDS = /\braise\s+(?!notice|info|log|debug|warning)|\bassert\b/i
 const ROLE_STATEMENTS = ['CreateRoleStmt', 'AlterRoleStmt', 'AlterRoleSetStmt', 'DropRoleStmt', 'GrantRoleStmt']
 const ROLE_SQL = /^\W*(format\W+)?((create|alter)\s+(role|user)|grant\s+\S+\s+to)\b/i
 const OUT_OF_SIGHT =
-  /^(alter (database|system|extension|subscription)|(create|drop) (database|tablespace|subscription)|(create|alter) user mapping|load|import foreign)\b/
+  /^(alter (database|system|extension|subscription)|(create|drop) (database|tablespace|subscription)|(create|alter) user mapping|load|import foreign)\b|^create extension .*\bversion\b/
 const ON_SURROUNDINGS =
-  /^(grant|revoke)\b[^]*\bon\s+(database|parameter|language|tablespace|schema\s+"?public"?\s+(to|from))\b/i
+  /^(grant|revoke)\b[^]*\bon\s+(database|parameter|language|tablespace|schema\s+"?public"?\s+(to|from)|(\w+\s+)?(pg_\w+|information_schema))\b/i
 const TAKES_ROLES = /^(grant|revoke|alter default privileges|(create|alter) policy)\b|\b(owner to|authorization)\b/
 const RUNS = /^(insert|update|delete|merge|copy|truncate|with|select|do|call|refresh)\b/
 
@@ -61,34 +70,52 @@ export class Scrutiny {
   readonly touches = new Map<string, Touch[]>()
   /** By name: the texts of routines and views, and of what fires on a table. */
   private readonly definitions = new Map<string, string[]>()
+  /** Those of them that a default can reach: routines and domains. */
+  private readonly fillers = new Map<string, string[]>()
 
-  /** `provided` are the names of a DBA's tables, and `roles` the values that parameters have in the rehearsal. */
   constructor(
+    /** The names of a DBA's tables. */
     private readonly provided: ReadonlySet<string>,
+    /** The names of the columns whose order no collation decides. */
+    private readonly uncollated: ReadonlySet<string>,
+    /** The values that parameters have in the rehearsal. */
     private readonly roles: ReadonlyMap<string, string>,
   ) {}
 
   private define(nodes: readonly Node[], text: string): void {
     for (const node of nodes) {
-      const name =
+      const filler = stringsIn(
         'CreateFunctionStmt' in node
-          ? stringsIn(node.CreateFunctionStmt.funcname, 'sval').at(-1)
-          : isA(node, ['CreateTrigStmt', 'RuleStmt', 'ViewStmt']) && stringsIn(node, 'relname')[0]
+          ? node.CreateFunctionStmt.funcname
+          : 'CreateDomainStmt' in node
+            ? node.CreateDomainStmt.domainname
+            : 'AlterDomainStmt' in node && node.AlterDomainStmt.typeName,
+        'sval',
+      ).at(-1)
+      const name = filler ?? (isA(node, ['CreateTrigStmt', 'RuleStmt', 'ViewStmt']) && stringsIn(node, 'relname')[0])
       if (name) remember(this.definitions, name, () => []).push(withoutComments(text))
+      if (filler) remember(this.fillers, filler, () => []).push(withoutComments(text))
     }
   }
 
   /** A statement's code, with that of all that it may call or fire. */
-  private reach(code: string): string {
-    return [...reachable([code], (text) => nameParts(text).flatMap((name) => this.definitions.get(name) ?? []))].join(
-      '\n;',
-    )
+  private reach(code: string, among = this.definitions): string {
+    return [...reachable([code], (text) => nameParts(text).flatMap((name) => among.get(name) ?? []))].join('\n;')
+  }
+
+  private ordersText(code: string): boolean {
+    const isCollated = (key: string) => {
+      const name = nameParts(key.replace(/\b(asc|desc|nulls\s+\w+)\b/gi, '')).at(-1) ?? ''
+      return !/\bcollate\b/i.test(key) && !this.uncollated.has(name)
+    }
+    return [...code.matchAll(ORDER)].some(([, keys = '']) => keys.split(',').some(isCollated))
   }
 
   private doubtOf(code: string, { variables }: Statement): string | undefined {
     if (variables.length > 0) return `it takes the parameter ${variables[0]?.name ?? ''}`
     if (SERVER.test(code) || USER.test(code)) return 'it asks the server about itself'
     if (RECKONED.test(code)) return 'it reckons with the time'
+    if (OWN_LANGUAGE.test(code)) return "it takes the database's language for text search"
     return RANDOM.test(code.replace(/\bmd5\s*\(\s*random\s*\(/gi, '')) ? 'it draws a random value' : undefined
   }
 
@@ -114,8 +141,10 @@ export class Scrutiny {
     const takesRoles = TAKES_ROLES.test(head) || /\bowner\s+to\b/i.test(code)
     const other = variables.find(({ as }) => !takesRoles || as === 'literal')
     if (other) return `it takes the parameter ${other.name}`
-    const [twin] =
-      (takesRoles && [...this.roles].find(([, value]) => nameParts(code.replace(/:"\w+"/g, '')).includes(value))) || []
+    const isTwin = ([name, value]: [string, string]) =>
+      nameParts(code.replace(/:"\w+"/g, '')).includes(value) ||
+      variables.some((own) => own.name !== name && this.roles.get(own.name) === value)
+    const [twin] = (takesRoles && [...this.roles].find(isTwin)) || []
     return twin === undefined ? undefined : `it names a role that cannot be told from the parameter ${twin}`
   }
 
@@ -153,7 +182,7 @@ export class Scrutiny {
     if (!runs && fault(this.faultOfDefinition(statement, own))) return
     if (!runs && !/^(create|alter) (unlogged )?table\b/.test(head)) return
 
-    const code = runs ? this.reach(own) : own
+    const code = this.reach(own, runs ? this.definitions : this.fillers)
     const names = [...new Set(nameParts(code))]
     const tables = names.flatMap((name) => stock.get(name) ?? [])
     const isProcedure = isBlock || /^(call|select)\b/.test(head)
@@ -166,34 +195,32 @@ export class Scrutiny {
       )
     )
       return
-    if (
-      isProcedure &&
-      DEFINES.test(
-        isBlock
-          ? code
-          : code.replace(
-              /\bcreate\s+(or\s+replace\s+)?(function|procedure|trigger|view)\b|\bexecute\s+(function|procedure)/gi,
-              '',
-            ),
-      ) &&
-      fault(this.faultOfBlock(code, statement))
-    )
-      return
+    const acts = isBlock ? code : code.replace(OWN_HEADS, '')
+    if (isProcedure && (DEFINES.test(acts) || GUARDS.test(acts)) && fault(this.faultOfBlock(code, statement))) return
     const doubt = runs
       ? (this.doubtOf(code, statement) ??
         (CATALOG.test(code) && !isProcedure ? 'it reads the system catalogs' : undefined))
-      : RECKONED.test(code) || USER.test(code) || SERVER.test(code)
+      : [RECKONED, USER, SERVER].some((pattern) => pattern.test(code))
         ? 'it has a default that differs between installations'
         : undefined
     const filled = tables.filter(({ isFilled }) => isFilled)
+    const written = [...code.matchAll(WRITTEN)].map(([, name = '']) => nameParts(name).at(-1) ?? '')
     // Under other circumstances it may add a row where it has added none.
-    if (runs && filled.length === 0 && tables.length === 1 && /\binsert\b/i.test(code)) fault(doubt)
+    const mayFill = filled.length === 0 && tables.length === 1 && /\binsert\b/i.test(code)
+    // What goes into a sequence, or through a table that is gone again, cannot be followed.
+    const isUntraced = /\bsetval\b/i.test(code) || written.some((name) => !stock.has(name))
+    if (runs && (mayFill || (isUntraced && (filled.length > 0 || tables.length === 0)))) fault(doubt)
+    const ofOrder =
+      runs && written.some((name) => stock.get(name)?.isFilled) && this.ordersText(own)
+        ? "it orders rows, perhaps by the database's collation"
+        : undefined
     const target = runs ? undefined : stock.get(stringsIn(node, 'relname')[0] ?? '')
     for (const { oid } of runs ? filled : [target ?? []].flat())
       remember(this.touches, oid, () => []).push({
         ...placed,
-        doubt,
+        doubt: doubt ?? ofOrder,
         isDefinition: !runs,
+        converts: stringsIn(node, 'subtype').includes('AT_AlterColumnType'),
         isPlainInsert: isPlainInsert(node) && code === own,
       })
   }

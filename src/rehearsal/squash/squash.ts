@@ -1,10 +1,10 @@
 import { isSecret } from '../../database/executor/parameters.js'
-import { compareText, unique } from '../../model/collections.js'
+import { compareText, groupBy, unique } from '../../model/collections.js'
 import { difference, RadixError, refused } from '../../model/errors.js'
 import type { Attributes } from '../../model/snapshot.js'
 import { bullets, listOf, megabytes } from '../../model/wording.js'
 import { compareSchemas, describeDifference } from '../../schema/compare.js'
-import { kindOf, shortName } from '../../schema/keys.js'
+import { isColumn, kindOf, shortName } from '../../schema/keys.js'
 import { isProvided } from '../../schema/provided.js'
 import { unquoted } from '../../schema/qualified-names.js'
 import type { Action } from '../../schema/sql/action.js'
@@ -91,11 +91,15 @@ class Squasher {
     )
   }
 
-  private async scrutinise(start: Blueprint, stocks: Stocks): Promise<Scrutiny> {
+  private async scrutinise(start: Blueprint, end: Blueprint, stocks: Stocks): Promise<Scrutiny> {
     const provided = start.keys
       .filter((key) => kindOf(key) === 'table' && isProvided(start.get(key)))
       .map((key) => start.nameOf(key))
-    const [scrutiny, parse] = [new Scrutiny(new Set(provided), this.roles), await loadParser()]
+    const columns = groupBy(end.keys.filter(isColumn), (key) => end.nameOf(key))
+    const isUncollated = (key: string) =>
+      /^(smallint|integer|bigint|numeric|uuid|date|time)/.test(end.get(key).type ?? '')
+    const uncollated = [...columns].flatMap(([name, keys]) => (keys.every(isUncollated) ? name : []))
+    const [scrutiny, parse] = [new Scrutiny(new Set(provided), new Set(uncollated), this.roles), await loadParser()]
     for (const [step, stock] of stocks)
       for await (const statement of splitScript(this.version.history.open(step.script), step.name))
         scrutiny.read(step, statement, parse(statement), stock)
@@ -110,7 +114,10 @@ class Squasher {
     const byTable = new Map([...touches].map(([oid, own]) => [keyOf(oid) ?? oid, own]))
     for (const table of unique([...a.tables.keys(), ...b.tables.keys(), ...byTable.keys()])) {
       const [meanings, own = []] = [meaningsOf(a, b, table), byTable.get(table)]
-      const running = own.filter(({ isDefinition }) => !isDefinition)
+      const first = own.findIndex(({ isDefinition }) => !isDefinition)
+      const running = own.filter(
+        ({ isDefinition, converts }, at) => !isDefinition || (converts && first >= 0 && at > first),
+      )
       const varying = (a.tables.get(table)?.columns ?? []).filter((_, at) =>
         meanings.some((row) => row[at]?.kind === 'varies'),
       )
@@ -179,7 +186,7 @@ class Squasher {
     progress(`Installing ${name} twice, to see what differs from one time to the next`)
     const stocks: Stocks = new Map()
     const [a, b] = [await this.install(ZONES.west, undefined, stocks), await this.install(ZONES.east)]
-    const scrutiny = await this.scrutinise(marked, stocks)
+    const scrutiny = await this.scrutinise(marked, a.blueprint, stocks)
     const { frozen, kept, faults } = this.sortRows(a, b, scrutiny)
     faults.unshift(...scrutiny.faults.map((fault) => `${placeOf(fault)}: ${fault.reason}`))
     faults.push(
