@@ -71,7 +71,7 @@ export async function lintScript(file: ScriptFile, context: LintContext): Promis
   const directives: Directive[] = []
   const findings: (LintResult['findings'][number] & Place & { inTransaction?: boolean })[] = []
   let usesOwnEnum = false
-  const enums = new NewEnumValues()
+  let enums = new NewEnumValues()
   const unvalidated = new Set<string>()
   let firstLine = Infinity
   let after = 0
@@ -108,6 +108,8 @@ export async function lintScript(file: ScriptFile, context: LintContext): Promis
       if (!parameters.includes(name) && !isSlice)
         report('undeclared-parameter', `The parameter ${name} is not declared in layer.json.`)
     }
+    // What stands before a script's own BEGIN has committed.
+    if (role === 'begin' && isStepwise) enums = new NewEnumValues()
     const value = enums.observe(statement, parsed)
     if (value !== undefined) {
       usesOwnEnum = true

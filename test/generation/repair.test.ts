@@ -65,3 +65,26 @@ test('what cannot be repaired without touching an ignored object remains, and ma
   expect([code, remaining.map(({ object }) => object)]).toEqual(['unproved', expect.arrayContaining(['view public.v'])])
   expect(text).toMatch(/^-- radix:unfinished[^]*CREATE INDEX CONCURRENTLY b_a/)
 })
+
+test('what was renamed by hand is not made anew beside itself, and a sequence that comes back goes on after the rows', async () => {
+  const [site, db] = await Promise.all([vendor(), newDatabase()])
+  await site.release(
+    {
+      '1.sql': `create table p (id int primary key, v text); create table ev (at int) partition by range (at); create table ev1 partition of ev default;
+        create sequence no; create table o (id int primary key default nextval('no'))`,
+    },
+    onScratch(),
+  )
+  await site.upgrade(db)
+  await db.rows(
+    'alter table p rename to p_old; alter table ev add extra text; insert into o select from generate_series(1, 3); drop sequence no cascade',
+  )
+  const { result } = await site.fails(4, 'db', 'check', '--db', db.url, '--sql', '--out', 'repair.sql', onScratch())
+  expect(result.repair).toMatchObject({
+    proved: true,
+    withheld: expect.arrayContaining(['table public.p', 'table public.p_old']),
+  })
+  expect(site.read('repair.sql')).toMatch(/sequence public.no comes back without[^]*rename it instead/)
+  await runFile(db, site.read('repair.sql'))
+  expect([await db.has('p'), await db.value('insert into o default values returning id')]).toEqual([false, 4])
+})

@@ -1,3 +1,5 @@
+import { unique } from '../../model/collections.js'
+import { isColumn, kindOf } from '../../schema/keys.js'
 import type { Observer } from '../../database/executor/run.js'
 import { failed, must, refused } from '../../model/errors.js'
 import { findLayer } from '../../model/layer-graph.js'
@@ -62,6 +64,20 @@ function chosenScripts(draft: Draft, layer: string, names: readonly string[]): s
   })
 }
 
+/** The objects that came to use, between `late` and `end`, something that a script has made or retyped. */
+function builtOn(before: Surveyed, after: Surveyed, { late, end }: Record<'late' | 'end', Surveyed>): string[] {
+  const users = [...after.keys].flatMap(([id, key]) => {
+    const [old, now] = [before.keys.get(id), end.keys.get(id)]
+    const isShaken = old === undefined || before.blueprint.get(old).type !== after.blueprint.get(key).type
+    const isNew = (user: string) => !late.blueprint.usedBy(late.keys.get(id) ?? '').includes(user)
+    const goesAlong = (user: string) => kindOf(user) === 'index' || end.blueprint.get(user).of === now
+    return isShaken && now !== undefined
+      ? end.blueprint.usedBy(now).filter((user) => isNew(user) && !goesAlong(user))
+      : []
+  })
+  return unique(users.map((user) => (isColumn(user) ? (end.blueprint.get(user).of ?? user) : user)))
+}
+
 /** Writes the missing downgrades of a layer's unreleased scripts. They are proved as they would run: the last one first. */
 export async function generateDowngrades(
   project: Project,
@@ -98,10 +114,13 @@ export async function generateDowngrades(
     const style = new Style(version, layer, await readVocabulary(bench.session), rehearser.options.parameters)
 
     const written: (Written & { script: string })[] = []
-    let position: { at: number; state: Surveyed } | undefined = {
-      at: last + 1,
-      state: must(states.get(last + 1), 'state'),
+    const later = steps.findIndex((step, at) => at > last && step.kind === 'script' && step.phase !== 'transition')
+    const readAt = async (end: number, taken: number) => {
+      await rehearser.explained(version, bench.stage.goTo(upTo(end), { taken }))
+      return bench.read()
     }
+    const rest = later < 0 ? undefined : { late: await readAt(later, last + 1), end: await readAt(steps.length, later) }
+    let position = rest ? undefined : { at: last + 1, state: must(states.get(last + 1), 'state') }
     for (const [at, step] of [...steps.entries()].reverse()) {
       if (!isChosen(step) || step.kind !== 'script') continue
       rehearser.options.dialog.progress(`[${written.length + 1}/${names.length}] Undoing ${step.name}`)
@@ -111,7 +130,13 @@ export async function generateDowngrades(
       const [before, after] = [must(states.get(at), 'state'), must(states.get(at + 1), 'state')]
       const { run, ...own } = await undo(
         bench,
-        { name: step.name, content: version.history.open(step.script), before, after },
+        {
+          name: step.name,
+          content: version.history.open(step.script),
+          before,
+          after,
+          builtOn: rest && builtOn(before, after, rest),
+        },
         { start, style, restart },
       )
       states.delete(at + 1)

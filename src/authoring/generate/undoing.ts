@@ -3,7 +3,7 @@ import { prove, type Draft, type Proof } from '../../rehearsal/drafts/proof.js'
 import { annotated, unfinishedHeader } from '../../rehearsal/drafts/wording.js'
 import type { Workbench } from '../../rehearsal/drafts/workbench.js'
 import { compareSchemas } from '../../schema/compare.js'
-import { isColumn, kindOf, shortName } from '../../schema/keys.js'
+import { isColumn, kindOf, objectName, shortName } from '../../schema/keys.js'
 import { Approach } from '../../schema/sql/approach.js'
 import { baseType, emptyValue, keepsValues } from '../../schema/sql/conversions.js'
 import { goalFor } from '../../schema/sql/goal.js'
@@ -22,6 +22,8 @@ export interface Done {
   content: AsyncIterable<Buffer>
   before: Surveyed
   after: Surveyed
+  /** What the release's repeatable and post scripts have built on its work by then, which stands in the way. */
+  builtOn?: string[]
 }
 
 export interface Written extends Pick<Proof, 'remaining' | 'obstacle'> {
@@ -30,8 +32,8 @@ export interface Written extends Pick<Proof, 'remaining' | 'obstacle'> {
   notes: string[]
 }
 
-/** The schema comes back, and these have lost what they held. */
-function lostData({ before, after }: Done): string[] {
+/** The schema comes back. What is `lost` has lost what it held, and what is `rebuilt` keeps what the upgrade put there. */
+function dataOf({ before, after }: Done): { lost: string[]; rebuilt: string[] } {
   const { blueprint } = before
   const vanished = new Set([...before.keys].flatMap(([id, key]) => (after.keys.has(id) || isValue(key) ? [] : key)))
   const gone = [...vanished].filter((key) => !blueprint.get(key).generated && !blueprint.isInherited(key))
@@ -53,10 +55,18 @@ function lostData({ before, after }: Done): string[] {
       ? `The type of ${shortName(key)} comes back, but not what the conversion to ${now} has taken from its values.`
       : []
   })
-  return [
-    ...gone.filter(holdsData).map((key) => `${kindOf(key)} ${shortName(key)} comes back, but its data does not.`),
-    ...narrowed,
-  ]
+  const successors = new Set([...after.keys].flatMap(([id, key]) => (before.keys.has(id) ? [] : key)))
+  const tableNow = new Map([...before.keys].map(([id, key]) => [key, after.keys.get(id) ?? key]))
+  const isRebuilt = (key: string) => {
+    const { of = '' } = blueprint.get(key)
+    return successors.has(isColumn(key) ? `column ${objectName(tableNow.get(of) ?? of)}.${blueprint.nameOf(key)}` : key)
+  }
+  const named = (wanted: boolean) =>
+    gone.filter((key) => holdsData(key) && isRebuilt(key) === wanted).map((key) => `${kindOf(key)} ${shortName(key)}`)
+  return {
+    lost: [...named(false).map((name) => `${name} comes back, but its data does not.`), ...narrowed],
+    rebuilt: named(true).map((name) => `The upgrade makes ${name} anew, and this cannot restore what it held.`),
+  }
 }
 
 async function rowChanges(done: Done): Promise<string[]> {
@@ -100,13 +110,26 @@ export async function undo(
     restart,
   })
 
-  const [lost, changed] = [lostData(done), await rowChanges(done)]
+  const { lost, rebuilt } = dataOf(done)
+  const changed = [...rebuilt, ...(await rowChanges(done))]
   const ofRows =
     proof.ofRows === undefined
       ? []
       : [`It was proved without rows in some tables, since it failed on made-up ones: ${proof.ofRows}.`]
   // Taken back and applied again, such a script would change the same rows twice.
   const marks = changed.map((line) => `radix:review ${line} Undo that here, or remove this line.`)
+  const obstacles = [
+    ...(proof.ofRows !== undefined && required.length > 0
+      ? [
+          `With rows, this may fail on the values that it fills in. Give ${listOf(required.map(({ object }) => shortName(object)))} better ones`,
+        ]
+      : []),
+    ...(done.builtOn ?? []).map(
+      (key) =>
+        `A repeatable or post script makes ${key} use what this takes away, and its earlier text runs only afterwards. Drop it here first`,
+    ),
+  ]
+  marks.push(...obstacles.map((line) => `radix:review ${line}, and remove this line.`))
   const head = [`Undoes ${done.name}.`, ...lost, ...ofRows, ...marks].map(comment).join('\n')
   return {
     ...proof,

@@ -171,7 +171,8 @@ class Prover {
     const first = await this.passes(task.isPlain === true)
     if (isProved(first) || first.isPlain) return first
     const second = await this.passes(true)
-    return isProved(second) || first.obstacle !== undefined ? second : { ...first, run: undefined }
+    const isBetter = isProved(second) || (first.obstacle !== undefined && second.obstacle === undefined)
+    return isBetter ? second : { ...first, run: undefined }
   }
 }
 

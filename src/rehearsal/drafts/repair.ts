@@ -122,8 +122,10 @@ export function writeRepair(drift: Drift, rehearser: Rehearser): Promise<Repair>
       empty.blueprint,
       goalFor(empty.blueprint, actual, unique([...empty.blueprint.keys, ...actual.keys])),
     )
+    // A copy that does not run cannot be begun anew.
+    if (copy.obstacle !== undefined) done[0] = ''
     const first = await step(actual, safe)
-    const second = goals.withheld.length > 0 ? await step(safe, whole) : undefined
+    const second = goals.withheld.length > 0 && first.obstacle === undefined ? await step(safe, whole) : undefined
 
     const unfinished = isProved(copy)
       ? [first, second ?? first].find((proof) => !isProved(proof))
@@ -154,7 +156,16 @@ export function writeRepair(drift: Drift, rehearser: Rehearser): Promise<Repair>
     const head = comment(
       `Removes the drift of ${drift.database}. Run it as ${drift.installer} or a superuser: psql -v ON_ERROR_STOP=1 -f FILE`,
     )
-    const text = `${unfinishedHeader(outcome)}${head}\n\n${forSite(first)}${withheld.map((line) => `-- ${line.replaceAll('\r', '\r-- ')}`.trimEnd()).join('\n')}`
+    const emptied = safe.keys.filter(
+      (key) =>
+        /^(table|column|sequence) /.test(key) &&
+        !actual.has(key) &&
+        [safe.get(key).of ?? []].flat().every((of) => actual.has(of) && kindOf(of) === 'table'),
+    )
+    const losses = emptied.map(
+      (key) => `\n${comment(`${key} comes back without what it held. Only a backup has that.`)}`,
+    )
+    const text = `${unfinishedHeader(outcome)}${head}${losses.join('')}\n\n${forSite(first)}${withheld.map((line) => `-- ${line.replaceAll('\r', '\r-- ')}`.trimEnd()).join('\n')}`
     return { ...outcome, text: `${text.trimEnd()}\n`, withheld: goals.withheld }
   })
 }

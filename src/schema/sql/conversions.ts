@@ -30,6 +30,10 @@ export function keepsValues(from: string, to: string): boolean {
   if (from.endsWith('[]') && to.endsWith('[]')) return keepsValues(from.slice(0, -2), to.slice(0, -2))
   if (from === to || widens(from, to) || (UNBOUNDED.test(to) && !from.startsWith('bytea'))) return true
   if (NUMBERS.includes(from) && NUMBERS.indexOf(to) > NUMBERS.indexOf(from)) return true
+  const [[, digits, scale] = [], [, more, finer] = []] = [from, to].map(
+    (type) => /^numeric\((\d+),(\d+)\)$/.exec(type) ?? [],
+  )
+  if (Number(finer) >= Number(scale) && Number(more) - Number(finer) >= Number(digits) - Number(scale)) return true
   const precision = (type: string) => Number(/\((\d)\)/.exec(type)?.[1] ?? 6)
   const isTime = from.startsWith('time') && from.replace(/\(\d\)/, '') === to.replace(/\(\d\)/, '')
   if (isTime) return precision(to) >= precision(from)

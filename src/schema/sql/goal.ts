@@ -1,6 +1,10 @@
 import type { Attributes, Objects } from '../../model/snapshot.js'
 import { sameness } from '../compare.js'
-import { Blueprint } from './blueprint.js'
+import { Blueprint, isView } from './blueprint.js'
+
+export function hasOtherColumns(view: string, a: Blueprint, b: Blueprint): boolean {
+  return isView(view) && a.has(view) && a.columnsOf(view).toSorted().join() !== b.columnsOf(view).toSorted().join()
+}
 
 /**
  * The schema that `from` becomes if the `differing` objects are made as they are `wanted`. radix's own comparison thereby
@@ -24,6 +28,12 @@ export function goalFor(from: Blueprint, wanted: Blueprint, differing: readonly 
       uses.set(own, wanted.uses(own))
     }
   }
+  // The comparison leaves the names of a view's columns to the columns.
+  for (const key of wanted.keys.filter((own) => hasOtherColumns(own, from, wanted)))
+    if ([...from.columnsOf(key), ...wanted.columnsOf(key)].some((column) => differing.includes(column))) {
+      objects[key] = { ...objects[key], query: wanted.get(key).query ?? '' }
+      uses.set(key, wanted.uses(key))
+    }
   const both = <V>(a: ReadonlyMap<string, V> | undefined, b: ReadonlyMap<string, V> | undefined) =>
     new Map([...(a ?? []), ...(b ?? [])])
   // What stays as it is may rest on a key that now has another name.

@@ -53,7 +53,8 @@ class Online {
     const { from, goal } = approach.pair
     const { object } = action
     const { of = '', definition = '' } = from.get(object)
-    const isShaken = (key: string) => !goal.has(key) || approach.remade.has(key) || approach.retyped.includes(key)
+    const isShaken = (key: string) =>
+      !goal.has(key) || approach.remade.has(key) || approach.retyped.includes(key) || approach.isEnumRebuilt(key)
     const isInWay =
       from.uses(object).some(isShaken) || from.usedBy(object).length > 0 || goal.get(of).bound !== undefined
     if (isInWay || !goal.has(of) || definition.startsWith('CREATE UNIQUE')) return false

@@ -8,6 +8,7 @@ import { Approach } from './approach.js'
 import { isView, type Blueprint } from './blueprint.js'
 import { knowsBody } from './creations.js'
 import { goalFor } from './goal.js'
+import { renameCandidates } from './renames.js'
 import { risksOf } from './risks.js'
 
 /** A database that differs from its expected schema. */
@@ -100,13 +101,19 @@ export function repairGoals(drift: Drift): RepairGoals {
     risks.flatMap(({ kind, at }) => (kind === 'required' ? [] : at)),
     (key) => [...needs(key), ...(isColumn(key) ? [actual.sequenceOf(key) ?? []].flat() : [])].filter(isShaken),
   )
+  // What may only have been renamed must not be made anew beside itself, with invented values.
+  const renamed = [...renameCandidates({ from: actual, goal: whole })].flatMap(([key, others]) =>
+    others.filter((other) => wanted.has(other) && wanted.get(other).type === actual.get(key).type),
+  )
+  for (const key of reachable(renamed, (own) => [...wanted.partsOf(own), ...wanted.usedBy(own)])) kept.add(key)
+  for (const key of differing) if (isColumn(key) && kept.has(actual.sourceOf(key) ?? '')) kept.add(key)
   const safe = goalOf(
     differing.filter(
       (key) => !kept.has(key) && !(kept.has(wanted.get(key).of ?? '') && isShaken(wanted.get(key).of ?? '')),
     ),
   )
   const unfilled = risks.flatMap(({ kind, object }) =>
-    kind === 'required' && drift.filled.includes(whole.get(object).of ?? '') ? object : [],
+    kind === 'required' && !kept.has(object) && drift.filled.includes(whole.get(object).of ?? '') ? object : [],
   )
   const optional = unfilled.map((key): [string, Attributes] => {
     const { notNull, ...rest } = safe.get(key)

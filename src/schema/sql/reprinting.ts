@@ -7,6 +7,7 @@ import { kindOf } from '../keys.js'
 import { words } from './action.js'
 import type { Blueprint } from './blueprint.js'
 import { routineSql } from './creations.js'
+import { hasOtherColumns } from './goal.js'
 
 /** Majors print a query differently. To compare two exactly, one server has to print both. */
 
@@ -67,7 +68,7 @@ export async function inOwnWords(session: Session, wanted: Blueprint, actual: Bl
   for (const [key, attributes] of Object.entries(wanted.objects)) {
     const found = actual.objects[key]
     const names = found ? Object.keys(attributes).filter((name) => attributes[name] !== found[name]) : []
-    if (!found || names.length === 0) continue
+    if (!found || names.length === 0 || hasOtherColumns(key, actual, wanted)) continue
     const acrossMajors = wanted.snapshot.server !== actual.snapshot.server
     const isAlike = (name: string) =>
       PRINTED.has(name)

@@ -4,7 +4,7 @@ import { words, type Action, type Wishes } from './action.js'
 import type { Approach } from './approach.js'
 import { isTable } from './blueprint.js'
 import { baseType, conversionSql } from './conversions.js'
-import { catchUpSql, sequenceOptions, typeSql } from './tables.js'
+import { catchUpSql, sequenceFor, sequenceOptions, typeSql } from './tables.js'
 
 /** Where the library's statement would be wrong, or not what a person writes. */
 
@@ -131,7 +131,7 @@ export function inPlace(approach: Approach, { role }: Wishes): { before: Action[
   for (const object of goal.keys.filter(
     (key) => isColumn(key) && isTable(goal.get(key).of ?? '') && !goal.isInherited(key),
   )) {
-    const [table = '', sequence] = [goal.get(object).of, goal.sequenceOf(object)]
+    const [table = '', sequence] = [goal.get(object).of, sequenceFor(goal, object)]
     if (approach.isNew(object)) continue
     if (from.get(object).generated && !goal.get(object).generated)
       before.push({
@@ -146,8 +146,11 @@ export function inPlace(approach: Approach, { role }: Wishes): { before: Action[
       })
     const isFresh =
       sequence !== undefined && (!from.has(sequence) || !from.get(object).identity !== !goal.get(object).identity)
-    if (isFresh && /int|numeric/.test(goal.get(object).type ?? '') && !goal.get(sequence).increment?.startsWith('-'))
-      after.push({ object, sql: catchUpSql(goal, object) })
+    if (isFresh && /int|numeric/.test(goal.get(object).type ?? '') && !goal.get(sequence).increment?.startsWith('-')) {
+      const sql = catchUpSql(approach.pair, object, sequence)
+      if (sql.before !== undefined) before.push({ object, sql: sql.before })
+      after.push({ object, sql: sql.after })
+    }
   }
   return { before, after }
 }

@@ -1,5 +1,6 @@
 import type { ColumnDef, CopyStmt, Node, RangeVar, UpdateStmt } from 'libpg-query'
-import { unique } from '../../model/collections.js'
+import { reachable, unique } from '../../model/collections.js'
+import { nameParts } from '../../scripts/body-names.js'
 import { tableCommands } from '../../scripts/outside-transaction.js'
 import { stringsIn, walk, withoutProse, type Parsed } from '../../scripts/parser.js'
 import { isColumn, isRelation, isRoutine, shortName } from '../keys.js'
@@ -7,6 +8,7 @@ import type { Surveyed } from './reading.js'
 
 const WRITES = /\b(insert\s+into|delete\s+from|merge\s+into|truncate|update\s+\S+(\s+\S+){0,2}\s+set)\b/i
 const ADDS_OR_REMOVES = new Set(['InsertStmt', 'DeleteStmt', 'MergeStmt'])
+const RUNNING = [...ADDS_OR_REMOVES, 'UpdateStmt', 'SelectStmt', 'CallStmt', 'CreateTableAsStmt']
 /** The statements in these run later, if at all. */
 const DEFINITIONS = ['CreateFunctionStmt', 'RuleStmt', 'CreateTrigStmt']
 
@@ -18,7 +20,7 @@ function isPlainCast(node: Node | undefined): boolean {
 export class RowChanges {
   /** What was there before the script, by `table` or `table column`: under its old name, and under its new one. */
   private readonly old = new Map<string, string>()
-  private readonly writers: string[]
+  private readonly bodies = new Map<string, string>()
 
   constructor(before: Surveyed, after: Surveyed) {
     for (const { keys, blueprint } of [after, before])
@@ -28,17 +30,23 @@ export class RowChanges {
         const names = [...(isColumn(key) ? [blueprint.get(key).of ?? ''] : []), key].map((own) => blueprint.nameOf(own))
         this.old.set(names.join(' '), shortName(former))
       }
-    this.writers = [before, after].flatMap(({ blueprint }) =>
-      blueprint.keys
-        .filter(
-          (key) =>
-            isRoutine(key) &&
-            WRITES.test(
-              blueprint.get(key).query ?? blueprint.known.bodies?.get(blueprint.get(key).bodyChecksum ?? '') ?? '',
-            ),
-        )
-        .map((key) => blueprint.nameOf(key)),
+    for (const { blueprint } of [before, after])
+      for (const key of blueprint.keys.filter(isRoutine)) {
+        const { query, bodyChecksum = '' } = blueprint.get(key)
+        this.define(blueprint.nameOf(key), query ?? blueprint.known.bodies?.get(bodyChecksum) ?? '')
+      }
+  }
+
+  private define(name: string, body: string): void {
+    this.bodies.set(name, `${this.bodies.get(name) ?? ''};${body}`)
+  }
+
+  /** By itself, or through a routine that it calls. */
+  private writes(name: string): boolean {
+    const called = reachable([name], (own) =>
+      nameParts(this.bodies.get(own) ?? '').filter((word) => this.bodies.has(word)),
     )
+    return [...called].some((own) => WRITES.test(this.bodies.get(own) ?? ''))
   }
 
   private inNode(node: Node): string[] {
@@ -50,9 +58,9 @@ export class RowChanges {
       if (ADDS_OR_REMOVES.has(key) || (key === 'CopyStmt' && is_from)) table(relation)
       else if (key === 'UpdateStmt') for (const target of targetList) table(relation, stringsIn(target, 'name')[0])
       else if (key === 'TruncateStmt') for (const relname of stringsIn(value, 'relname')) table({ relname })
-      else if (key === 'funcname' && ('SelectStmt' in node || 'CallStmt' in node)) {
+      else if (key === 'funcname' && RUNNING.some((kind) => kind in node)) {
         const name = stringsIn(value, 'sval').at(-1) ?? ''
-        if (this.writers.includes(name)) found.push(`whatever ${name} writes`)
+        if (this.writes(name)) found.push(`whatever ${name} writes`)
       }
     })
     for (const { subtype, name, def } of tableCommands(node)) {
@@ -65,9 +73,12 @@ export class RowChanges {
 
   /** The tables and columns, as messages name them. */
   of({ nodes, dynamic }: Parsed, text: string): string[] {
+    for (const node of nodes)
+      if ('CreateFunctionStmt' in node)
+        this.define(stringsIn(node.CreateFunctionStmt.funcname, 'sval').at(-1) ?? '', text)
     const running = nodes.filter((node) => !DEFINITIONS.some((kind) => kind in node))
     const isBlock = nodes.some((node) => 'DoStmt' in node)
-    const called = isBlock ? this.writers.filter((name) => withoutProse(text).includes(`${name}(`)) : []
+    const called = isBlock ? nameParts(withoutProse(text)).filter((name) => this.writes(name)) : []
     return unique([
       ...running.flatMap((node) => this.inNode(node)),
       ...called.map((name) => `whatever ${name} writes`),

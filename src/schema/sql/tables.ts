@@ -1,3 +1,4 @@
+import { sha256 } from '../../model/digest.js'
 import { reachable } from '../../model/collections.js'
 import type { Attributes } from '../../model/snapshot.js'
 import { identifier, literal } from '../../scripts/quoting.js'
@@ -142,10 +143,26 @@ export class NewTable {
   }
 }
 
-/** A sequence that comes to a column with rows must go on after them. */
-export function catchUpSql(goal: Blueprint, column: string): string {
-  const [table, name] = [goal.spelled(goal.get(column).of ?? ''), goal.spelled(column)]
-  const sequence = goal.sequenceOf(column) ?? ''
-  const { start, minimum = '1' } = goal.get(sequence)
-  return `SELECT setval(${literal(goal.spelled(sequence))}::regclass, max(${name})::bigint) FROM ${table} HAVING max(${name}) >= ${start ?? minimum}`
+/** A sequence that comes to a column with rows must go on after them, and after all that its forerunner has given out. */
+export function catchUpSql({ from, goal }: Pair, column: string, sequence: string): { before?: string; after: string } {
+  const [table, name, own] = [goal.spelled(goal.get(column).of ?? ''), goal.spelled(column), goal.spelled(sequence)]
+  const forerunner = sequenceFor(from, column)
+  const setting = literal(`radix.position_${sha256(column).slice(0, 8)}`)
+  const highest = `max(${name})::bigint`
+  const top =
+    forerunner === undefined ? highest : `greatest(${highest}, nullif(current_setting(${setting}), '')::bigint)`
+  return {
+    before:
+      forerunner &&
+      `SELECT set_config(${setting}, CASE WHEN is_called THEN last_value::text ELSE '' END, false) FROM ${from.spelled(forerunner)}`,
+    after: `SELECT setval(${literal(own)}::regclass, ${top}) FROM ${table} HAVING ${top} >= (SELECT last_value FROM ${own})`,
+  }
+}
+
+/** The sequence that numbers a column, whether or not it belongs to it. */
+export function sequenceFor(side: Blueprint, column: string): string | undefined {
+  const isDrawn = side.get(column).default?.startsWith('nextval(')
+  return (
+    (isDrawn ? side.uses(column).find((used) => kindOf(used) === 'sequence') : undefined) ?? side.sequenceOf(column)
+  )
 }
