@@ -3,7 +3,14 @@ import * as z from 'zod'
 /** The settings by which a server reads a constant that does not say everything, such as a time without a zone. */
 const readingSchema = z.object({ zone: z.string(), dateOrder: z.string(), intervals: z.string(), money: z.string() })
 
-const objectsSchema = z.record(z.string(), z.record(z.string(), z.string()))
+const isRecordOf = (test: (item: unknown) => boolean) => (value: unknown) =>
+  typeof value === 'object' && value !== null && !Array.isArray(value) && Object.values(value).every(test)
+
+/** zod's own records take ten times as long, and every upgrade reads thousands of these. */
+const objectsSchema = z.custom<Record<string, Record<string, string>>>(
+  isRecordOf(isRecordOf((text) => typeof text === 'string')),
+  'expected the attributes of each object, as texts',
+)
 const makerSchema = z.object({ layer: z.string(), script: z.string(), release: z.string() })
 
 /** What a rehearsal has learned of an object. None of it is compared. What set-up SQL made has no layer. */
