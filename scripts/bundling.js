@@ -12,6 +12,7 @@ export const UNBUNDLED = [
   'node-forge',
   'nodemailer',
   'pg-native',
+  'pgsql-deparser',
   'simple-git',
   'smol-toml',
   'typescript',

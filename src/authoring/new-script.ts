@@ -11,6 +11,7 @@ const PURPOSE: Record<ScriptFolder, string> = {
   repeatable: 'Runs after the transition whenever its text has changed, so it must be safe to run again.',
   post: 'Runs after the transition of every release that holds it.',
   checks: 'A query that must return no row after an upgrade.',
+  preflight: 'A query that must return no row before an upgrade. It sees the schema that the customer has then.',
   setup: "Creates what a DBA provides. It runs before rehearsals, and never on a customer's server.",
 }
 

@@ -122,6 +122,19 @@ export const scratchFlags = {
 }
 export const rehearsalFlags = { ...scratchFlags, 'no-verify': switchFlag('Rehearse nothing', ['scratch']) }
 
+export const queryTimeoutFlag = {
+  'query-timeout': duration({
+    summary: 'How long each query of the preflight may take; 0 is for ever (default: 300)',
+    aliases: ['timeout', 'preflight-timeout'],
+  }),
+}
+export const leaveOutFlag = {
+  'leave-out': listFlag(
+    'Keep from the vendor: definitions, ignored, sizes, extensions, settings, structure (all five), or objects by pattern',
+    'PART',
+  ),
+}
+
 export const lockFlags = inGroup('LOCKING', {
   'lock-timeout': duration({ summary: 'How long a statement may wait for a table lock; 0 is for ever (default: 2)' }),
   'lock-retries': Flags.integer({ summary: 'How often to try again after that (default: 10)', helpValue: 'N', min: 0 }),

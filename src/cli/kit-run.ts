@@ -2,6 +2,7 @@ import { combinedError } from '../customers/kit-batch.js'
 import { buildKits, type KitRequest } from '../customers/kit-build.js'
 import type { BuiltKit, PackagingOptions } from '../customers/kit-package.js'
 import { previewKits } from '../customers/kit-preview.js'
+import { describeTwin } from '../customers/twins.js'
 import { localFolder } from '../machine/settings.js'
 import type { Outcome } from './command.js'
 import { announce, settingsOf, type Context } from './context.js'
@@ -63,9 +64,10 @@ export async function runKitBuild(context: Context, orders: KitRequest['orders']
     withoutPackages: flags['no-package'],
   }
   if (!flags.check) {
-    const { kits, errors, events } = await buildKits(project, request)
+    const { kits, errors, twins, events } = await buildKits(project, request)
     await announce(context, events)
-    return { data: { kits, errors }, text: describeKits(kits), error: combinedError(errors, orders.length) }
+    const text = [...describeKits(kits), ...twins.filter(({ state }) => state !== 'blocked').map(describeTwin)]
+    return { data: { kits, errors, twins }, text, error: combinedError(errors, orders.length) }
   }
   const { kits, errors } = await previewKits(project, request)
   const text = kits.flatMap(({ customer, kit, previous, warnings, files, scripts, restart, repeated }) => [

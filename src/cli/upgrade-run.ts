@@ -72,7 +72,14 @@ async function remindOfPromotions(context: Context): Promise<void> {
 }
 
 type UpgradeFlags = SourceFlags &
-  RunFlags & { reset?: boolean; env?: Environment; to?: string; 'remove-layer'?: string[] }
+  RunFlags & {
+    reset?: boolean
+    preflight?: boolean
+    'query-timeout'?: number
+    env?: Environment
+    to?: string
+    'remove-layer'?: string[]
+  }
 
 function optionsOf(context: Context, flags: UpgradeFlags, mode: UpgradeOptions['mode']): UpgradeOptions {
   if (flags.reset && !flags.working)
@@ -85,7 +92,8 @@ function optionsOf(context: Context, flags: UpgradeFlags, mode: UpgradeOptions['
       options.parameters,
     )(...request)
   }
-  return { ...options, mode, reset: flags.reset, headStart, environment: flags.env }
+  const preflight = flags.preflight ? { timeoutMs: flags['query-timeout'] } : undefined
+  return { ...options, preflight, mode, reset: flags.reset, headStart, environment: flags.env }
 }
 
 export async function runOnDatabase(

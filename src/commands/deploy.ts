@@ -1,7 +1,17 @@
 import { RadixCommand, type Outcome } from '../cli/command.js'
 import { settingsOf } from '../cli/context.js'
 import { runOptionsOf } from '../cli/database-options.js'
-import { backupFlag, changeFlags, dryRunFlag, requiredFlag, siteFlags, trustFlags, trustOf } from '../cli/flags.js'
+import {
+  backupFlag,
+  changeFlags,
+  dryRunFlag,
+  queryTimeoutFlag,
+  requiredFlag,
+  siteFlags,
+  switchFlag,
+  trustFlags,
+  trustOf,
+} from '../cli/flags.js'
 import { deploymentPreview, resultLines } from '../cli/render-deployment.js'
 import { announceUpgrades } from '../cli/upgrade-run.js'
 import { deploy } from '../deploy/deploy.js'
@@ -21,6 +31,8 @@ export default class Deploy extends RadixCommand<typeof Deploy> {
     package: requiredFlag('The zip from the vendor', 'ZIP'),
     ...backupFlag,
     ...dryRunFlag,
+    'no-preflight': switchFlag('Do not ask the databases first whether the scripts would fail on their rows'),
+    ...queryTimeoutFlag,
     ...siteFlags,
     ...trustFlags,
     ...changeFlags,
@@ -31,7 +43,8 @@ export default class Deploy extends RadixCommand<typeof Deploy> {
     const site = chooseSite(flags, settingsOf(this))
     const project = site.name === null ? undefined : this.projectIfAny()
     if (project) await (await import('../site/promote.js')).checkPromotions(project, site.label, dialog)
-    const options = { ...runOptionsOf(this, flags), backupFolder: flags.backup, dryRun: flags['dry-run'] }
+    const preflight = flags['no-preflight'] ? undefined : { timeoutMs: flags['query-timeout'] }
+    const options = { ...runOptionsOf(this, flags), preflight, backupFolder: flags.backup, dryRun: flags['dry-run'] }
     const pack = await openTrustedPackage(flags.package, trustOf(flags), dialog)
     const result = await deploy(site, incomingPackage(pack), options).finally(() => pack.close())
     const { notes } = pack.description

@@ -143,6 +143,7 @@ export async function stageFix(
     replaces: [...versions, isUnchanged ? script.checksum : current.checksum],
     ...{ script, repair: repair ?? earlier?.repair, downgrade, halfRun, forAll: forAll === true ? true : undefined },
     failure: failureOf(problem),
+    foreseenIn: problem.foreseenIn,
     customers: [problem.customer],
   }
   const id = sha256(JSON.stringify(made)).slice(0, 12)

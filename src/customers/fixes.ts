@@ -38,7 +38,8 @@ async function kitToFix(
     // The log names the reseller's own kit. Theirs from here is the one with the release that the database was going to.
     const wanted = log.layers.find(({ uri }) => uri === layer)
     const entry = (await listKits(catalog, customer)).findLast(
-      ({ release }) => versionIn(release) === (wanted?.target ?? wanted?.release),
+      ({ release }) =>
+        versionIn(release) === (problem.foreseenIn === undefined ? (wanted?.target ?? wanted?.release) : problem.to),
     )
     if (entry) return { entry, release: entry.release }
     throw failed(

@@ -45,7 +45,7 @@ export async function fleetTable(catalog: Catalog): Promise<FleetRow[]> {
       },
       problems: own.flatMap((log) =>
         log.problems
-          .filter(({ open }) => open)
+          .filter(({ open, foreseenIn }) => open && foreseenIn === undefined)
           .slice(0, 1)
           .map(({ id, script, message }) => ({ id, script, message })),
       ),

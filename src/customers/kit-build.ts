@@ -1,5 +1,5 @@
 import { mapInOrder } from '../machine/streams.js'
-import type { Dialog } from '../model/dialog.js'
+import { ignore, type Dialog } from '../model/dialog.js'
 import { blobId } from '../model/digest.js'
 import { asRadixError, RadixError, refused, throwIfInterrupted } from '../model/errors.js'
 import { FORMAT } from '../model/format.js'
@@ -13,6 +13,7 @@ import type { Project } from '../project/project.js'
 import { assertLive, readRelease, type ReleaseRecord } from '../project/records.js'
 import type { Rehearser } from '../rehearsal/rehearser.js'
 import { RouteProver } from '../rehearsal/routes.js'
+import { TwinProver } from '../rehearsal/twins/twin-prover.js'
 import { notesAsText } from '../releases/notes/formats.js'
 import { readReleaseNotes } from '../releases/notes/store.js'
 import { schemaFor, schemaPath } from '../releases/schemas.js'
@@ -22,6 +23,8 @@ import { Packager, type BuiltKit, type PackagingOptions, type PendingPackage } f
 import { planKit, type KitOrder, type KitPlan } from './kit-plan.js'
 import { PointerSearch } from './kit-pointers.js'
 import { findRepeat, withChangedNotes } from './kit-retry.js'
+import { recordTwins } from './readiness.js'
+import { proveOnTwins, twinError, type TwinResult } from './twins.js'
 
 export interface KitRequest extends PackagingOptions {
   orders: KitOrder[]
@@ -46,6 +49,7 @@ interface Work extends KitPlan {
 /** Takes many customers' kits through the same stages. A customer who fails at one drops out, and the rest go on. */
 export class KitBuild {
   readonly errors: CustomerError[] = []
+  readonly twins: TwinResult[] = []
   readonly content: KitContent
   readonly packager: Packager
   works: Work[] = []
@@ -125,7 +129,8 @@ export class KitBuild {
   async rehearse(): Promise<void> {
     const { rehearser, dialog } = this.request
     const prover = rehearser && new RouteProver(rehearser)
-    const { content } = this
+    const twins = rehearser && new TwinProver(rehearser)
+    const { content, catalog } = this
     await this.each(1, async (work) => {
       const { version, starts } = work
       if (work.repeated) {
@@ -151,6 +156,13 @@ export class KitBuild {
         })
         if (!hasWayBack && !work.repeated) work.kit.unsoundDowngrade = true
       }
+      const own = twins
+        ? await proveOnTwins(twins, work.customer, { catalog, content, target: version, warn: ignore })
+        : []
+      this.twins.push(...own)
+      const error = twinError(own)
+      // A customer who waits for a fix is better off with it, whatever else is in their way.
+      if (error && !this.request.staged) throw error
     })
   }
 
@@ -176,10 +188,13 @@ export class KitBuild {
       keys.add(schema?.key ?? '')
       recorded.push(work)
     }
+    await recordTwins(current, change, this.release.number, this.twins)
     change.message =
-      recorded.length === 1
-        ? `Build kit ${recorded[0]?.kit.name ?? ''} for ${recorded[0]?.kit.customer ?? ''}`
-        : `Build ${recorded.length} kits of release ${this.release.number}`
+      recorded.length === 0
+        ? `Rehearse release ${this.release.number} on twins`
+        : recorded.length === 1
+          ? `Build kit ${recorded[0]?.kit.name ?? ''} for ${recorded[0]?.kit.customer ?? ''}`
+          : `Build ${recorded.length} kits of release ${this.release.number}`
     return this.works.filter((work) => work.repeated ?? recorded.includes(work))
   }
 
@@ -200,7 +215,7 @@ function warnOfDowngrade(error: unknown, dialog: Dialog): false {
 export async function buildKits(
   project: Project,
   request: KitRequest,
-): Promise<{ kits: BuiltKit[]; errors: CustomerError[]; events: () => Promise<Event[]> }> {
+): Promise<{ kits: BuiltKit[]; errors: CustomerError[]; twins: TwinResult[]; events: () => Promise<Event[]> }> {
   const { dialog, staged } = request
   const build = await KitBuild.start(project, request)
   const warnings = build.works.flatMap(({ kit, warnings: own }) => own.map((warning) => `${kit.customer}: ${warning}`))
@@ -251,5 +266,5 @@ export async function buildKits(
     repeated,
   }))
   const events = () => Promise.all(recorded.filter(({ repeated }) => !repeated).map((work) => build.event(work)))
-  return { kits, errors: build.errors, events }
+  return { kits, errors: build.errors, twins: build.twins, events }
 }

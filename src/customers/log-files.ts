@@ -45,7 +45,7 @@ export function readLogFile(file: string): UpgradeLog {
     }
   }
   const log = validate(upgradeLogSchema, document, file, RESEND)
-  for (const { error } of log.entries)
+  for (const { error } of [...log.entries, ...(log.preflight?.findings ?? [])])
     if (error)
       for (const key of ['message', 'detail', 'hint', 'context'] as const) error[key] &&= clip(error[key], LONGEST_TEXT)
   return log

@@ -63,7 +63,17 @@ async function ownPart(catalog: Catalog, log: UpgradeLog, file: string, reseller
       'Check --customer.',
     )
   const own = new Set([...new Set(log.entries.map(({ layer }) => layer))].filter(isOwn))
-  return { ...log, entries: log.entries.filter(({ layer }) => own.has(layer)), drift: null }
+  const preflight = log.preflight && {
+    ...log.preflight,
+    findings: log.preflight.findings.filter(({ layer }) => isOwn(layer)),
+  }
+  return {
+    ...log,
+    entries: log.entries.filter(({ layer }) => own.has(layer)),
+    drift: null,
+    structure: undefined,
+    preflight,
+  }
 }
 
 function placed(log: UpgradeLog, customer: Customer, stated: Environment | undefined): UpgradeLog {

@@ -2,7 +2,7 @@ import path from 'node:path'
 import { compareText, groupBy, unique } from '../model/collections.js'
 import { failed } from '../model/errors.js'
 import type { Recipient } from '../model/fixes.js'
-import { problemsOf, type LogEntry, type Problem, type UpgradeLog } from '../model/upgrade-log.js'
+import { foreseenProblems, problemsOf, type LogEntry, type Problem, type UpgradeLog } from '../model/upgrade-log.js'
 import type { Catalog, Folder } from '../project/catalog.js'
 import { customerPath, readCustomer } from '../project/customer-records.js'
 import { requireDocument } from '../project/records.js'
@@ -20,6 +20,8 @@ export interface LogSummary extends Pick<
   halfApplied: NonNullable<UpgradeLog['halfApplied']>
   /** The id of its last row. */
   rows: number
+  /** Its findings are among the problems. */
+  preflight?: Omit<NonNullable<UpgradeLog['preflight']>, 'findings'>
   /** For a log that a reseller has passed on: their customer, whose database it is. */
   forwardedFrom?: string
 }
@@ -33,9 +35,15 @@ export function summarise(log: UpgradeLog, customer: string, id: string): LogSum
   const problems = problemsOf(log)
     .map((problem) => ({ ...problem, open: problem.open && !inherited.has(problem.id) }))
     .reverse()
+    .concat(foreseenProblems(log))
     .sort((a, b) => Number(b.open) - Number(a.open))
   const more = {
     halfApplied: log.halfApplied ?? [],
+    preflight: log.preflight && {
+      kit: log.preflight.kit,
+      release: log.preflight.release,
+      unchecked: log.preflight.unchecked,
+    },
     rows: log.entries.at(-1)?.id ?? 0,
     forwardedFrom: log.customer === null || log.customer === customer ? undefined : log.customer,
   }
@@ -45,9 +53,17 @@ export function summarise(log: UpgradeLog, customer: string, id: string): LogSum
 async function logsIn(folder: Folder, customer: string): Promise<LogSummary[]> {
   const read = async (name: string) =>
     summarise(await requireDocument(folder, `Logs/${name}`), customer, path.basename(name, '.json'))
-  return (await Promise.all((await folder.names('Logs')).map(read))).sort((a, b) =>
+  const logs = (await Promise.all((await folder.names('Logs')).map(read))).sort((a, b) =>
     compareText(a.exportedAt, b.exportedAt),
   )
+  // A preflight leaves nothing in the ledger, so it stands until the next one, or the next run.
+  for (const [at, log] of logs.entries()) {
+    const earlier = logs.slice(0, at).findLast(({ database }) => database.id === log.database.id)
+    if (log.preflight || !earlier?.preflight || earlier.rows !== log.rows) continue
+    log.preflight = earlier.preflight
+    log.problems.push(...earlier.problems.filter(({ foreseenIn }) => foreseenIn !== undefined))
+  }
+  return logs
 }
 
 /** One customer's logs, or those of all live customers, oldest first within each. */
@@ -55,7 +71,7 @@ export async function listLogs(catalog: Catalog, uri?: string): Promise<LogSumma
   if (uri !== undefined)
     return logsIn(await catalog.folder(customerPath(uri, (await readCustomer(catalog, uri)).archived)), uri)
   // The summaries are kept by content, and two customers' folders always differ in their descriptions.
-  return [...(await (await catalog.folder('Customers')).summaries('log-heads', logsIn)).values()].flat()
+  return [...(await (await catalog.folder('Customers')).summaries('log-summaries', logsIn)).values()].flat()
 }
 
 /** Every problem once. It is open if its database's newest log says so. */

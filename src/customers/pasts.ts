@@ -22,7 +22,7 @@ import { listLogs, readEntries, type LogSummary } from './logs.js'
 
 /** What a customer's databases have really run: the rows of their logs, and then the kits that were sent since. */
 
-interface Context {
+export interface PastContext {
   catalog: Catalog
   content: KitContent
   /** The version that is to be reached. */
@@ -91,7 +91,10 @@ function pastOf(label: string, route: Step[], open: History['open'], target: Ver
   return { label, layers, route, history: { packages: target.history.packages, open } }
 }
 
-async function loggedPast(log: LogSummary, { catalog, content, target, warn }: Context): Promise<Version | undefined> {
+export async function loggedPast(
+  log: LogSummary,
+  { catalog, content, target, warn }: PastContext,
+): Promise<Version | undefined> {
   const layers = target.layers.map(({ uri }) => uri)
   const texts: Texts = new Map()
   for (const entry of await listKitsSetAside(catalog, log.customer))
@@ -106,7 +109,7 @@ async function loggedPast(log: LogSummary, { catalog, content, target, warn }: C
 }
 
 /** A database after it has taken each of some kits, with the scripts as that kit had them. */
-async function afterKits(start: Version | undefined, kits: readonly Kit[], { content, target }: Context) {
+async function afterKits(start: Version | undefined, kits: readonly Kit[], { content, target }: PastContext) {
   let past = start
   // A kit that a fix has followed did not get through.
   for (const kit of kits.filter(({ name }) => !kits.some((later) => later.problem && later.previous === name))) {
@@ -138,7 +141,11 @@ function hasOneWay({ history }: Version): boolean {
 }
 
 /** The states that a customer's databases may be in. `sent` is the last kit that they are taken to have. */
-export async function pastsOf(customer: Customer, sent: KitEntry | undefined, context: Context): Promise<Version[]> {
+export async function pastsOf(
+  customer: Customer,
+  sent: KitEntry | undefined,
+  context: PastContext,
+): Promise<Version[]> {
   const { catalog, content, target } = context
   const all = await listKits(catalog, customer.uri)
   const kitsUpTo = (last: KitEntry, after: string | null) => {

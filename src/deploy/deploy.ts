@@ -2,7 +2,7 @@ import path from 'node:path'
 import type { Database } from '../database/connection/address.js'
 import { machineUser } from '../machine/user.js'
 import { present, unique } from '../model/collections.js'
-import { refused } from '../model/errors.js'
+import { must, refused } from '../model/errors.js'
 import { compareKits } from '../model/kit-name.js'
 import { planReport, type PlanReport, type Preparation } from '../upgrades/preparation.js'
 import type { Source } from '../upgrades/source.js'
@@ -152,6 +152,9 @@ class Deployer {
     const hasWork = prepared.some((own) => own.hasWork)
     if (isThere && !earlier && !options.isStopped && !hasWork) return true
     await assertReady(site, this.how, options)
+    // Once the application is down, a preflight would only keep it down for longer.
+    for (const [at, database] of earlier?.stopped ? [] : site.databases.entries())
+      await this.upgrades.preflight(database, must(prepared[at], 'plan'))
     const { last } = this
     const isOfLast = !last || prepared.every(({ ledger }) => suits(releasesIn(ledger), last, source))
     this.backup = await planBackup(site, { earlier, name, hasWork, isOfLast }, options)

@@ -2,6 +2,7 @@ import type { Database } from '../database/connection/address.js'
 import { ignore, type Dialog } from '../model/dialog.js'
 import { difference, must } from '../model/errors.js'
 import { bullets } from '../model/wording.js'
+import { scriptSteps } from '../scripts/planner/plan.js'
 import { checkDatabase } from '../upgrades/database-check.js'
 import type { Preparation } from '../upgrades/preparation.js'
 import type { Source } from '../upgrades/source.js'
@@ -25,6 +26,7 @@ export class Upgrades {
       dialog: { ...this.options.dialog, ...dialog },
       isStopped: true,
       drain: false,
+      preflight: undefined,
       onlyAdmit,
     }
     return upgradeDatabase(database, () => Promise.resolve(this.source), options)
@@ -37,6 +39,14 @@ export class Upgrades {
       return Promise.resolve()
     }
     return must((await this.go(database, { confirm, warn: ignore }, true)).admitted, 'plan')
+  }
+
+  /** A first installation has no rows to fail on. */
+  async preflight(database: Database, { ledger, plan }: Preparation): Promise<void> {
+    const { options, source } = this
+    if (!options.preflight || !ledger.installation || scriptSteps(plan).length === 0) return
+    const { assertPreflightPasses } = await import('../upgrades/preflight/preflight.js')
+    await assertPreflightPasses(database, source, { ...options, ...options.preflight })
   }
 
   /** A run that is repeated finds its scripts applied, which must not make a wrong schema pass. */

@@ -1,15 +1,8 @@
 import { compareText, groupBy, present, unique } from './collections.js'
 import { sha256 } from './digest.js'
 import { FORMAT, SECOND_FORMAT } from './format.js'
-import {
-  fixFiles,
-  PACKAGE_FOLDERS,
-  type Fix,
-  type Script,
-  type ScriptIndex,
-  type ScriptPackage,
-} from './script-package.js'
-import { formatFor, scriptFeatures } from './third-format.js'
+import { PACKAGE_FOLDERS, type Fix, type Script, type ScriptIndex, type ScriptPackage } from './script-package.js'
+import { fixFeatures, formatFor } from './third-format.js'
 import type { Failure } from './upgrade-log.js'
 
 /** Which correction of a script is in force, and what of a fix may go to whom. */
@@ -105,7 +98,7 @@ export function newerFeatures(fix: Fix): string[] {
 
 export function withFormat(fix: Fix): Fix {
   const earlier = newerFeatures(fix).length > 0 ? SECOND_FORMAT : FORMAT
-  return { ...fix, format: formatFor(scriptFeatures(fixFiles(fix).map(({ script }) => script)), earlier) }
+  return { ...fix, format: formatFor(fixFeatures(fix), earlier) }
 }
 
 /** The fixes as one customer gets them: all corrections, and the repairs and problem ids that are theirs. */
@@ -119,7 +112,7 @@ export function fixesFor(recipient: Recipient, fixes: readonly Fix[]): Fix[] {
       own.add(theirs)
       return [theirs]
     }
-    const { customers, repair, halfRun, failure, ...correction } = { ...fix, problem: NO_PROBLEM }
+    const { customers, repair, halfRun, failure, foreseenIn, ...correction } = { ...fix, problem: NO_PROBLEM }
     if (fix.forAll) return [{ ...correction, repair, halfRun, failure }]
     return corrects(fix) || fix.downgrade ? [correction] : []
   })

@@ -69,6 +69,8 @@ const scriptPackageSchema = z.object({
   repeatable: z.array(scriptSchema).optional(),
   post: z.array(scriptSchema),
   checks: z.array(scriptSchema),
+  /** Queries for a preflight. A radix that passes over them has no preflight. */
+  preflight: z.array(scriptSchema).optional(),
   /** For a hand-made package: which scripts of the release that it leaves stay in effect, and which it takes back. */
   keeps: z.array(z.string()).optional(),
   undoes: z.array(z.string()).optional(),
@@ -96,6 +98,8 @@ const fixSchema = z.object({
   halfRun: z.enum(HALF_RUN).optional(),
   /** What went wrong, by which the same failure is known on another database. `statement` is a checksum. */
   failure: z.object({ sqlstate: z.string().optional(), statement: z.string() }).optional(),
+  /** The ledger's id of the database in which a preflight found the problem. There the repair waits for no failure. */
+  foreseenIn: idField.optional(),
   /** Whose problem it is. A repair is for them alone, unless it is for all. */
   customers: z.array(uriField).optional(),
   forAll: z.boolean().optional(),
@@ -118,10 +122,10 @@ export type Script = z.infer<typeof scriptSchema> & {
   downgrades?: Record<string, Script>
 }
 
-export const PACKAGE_FOLDERS = ['pre', 'transition', 'repeatable', 'post', 'checks'] as const
+export const PACKAGE_FOLDERS = ['pre', 'transition', 'repeatable', 'post', 'checks', 'preflight'] as const
 export type PackageFolder = (typeof PACKAGE_FOLDERS)[number]
 export type ScriptPackage = Omit<z.infer<typeof scriptPackageSchema>, PackageFolder> &
-  Record<Exclude<PackageFolder, 'repeatable'>, Script[]> & { repeatable?: Script[] }
+  Record<Exclude<PackageFolder, 'repeatable' | 'preflight'>, Script[]> & { repeatable?: Script[]; preflight?: Script[] }
 
 /** One layer's script packages and fixes, as they are stored. */
 export interface ScriptIndex {

@@ -1,7 +1,7 @@
 import { present } from './collections.js'
 import { FORMAT, THIRD_FORMAT } from './format.js'
 import type { LayerVersion } from './layer.js'
-import { packageFiles, type Script, type ScriptPackage } from './script-package.js'
+import { fixFiles, packageFiles, type Fix, type Script, type ScriptPackage } from './script-package.js'
 import type { Phase } from './upgrade-log.js'
 
 /** What needs format 3, each as a reason that a person can read. */
@@ -30,6 +30,15 @@ export function packageFeatures(scriptPackage: ScriptPackage): string[] {
   return [
     ...(scriptPackage.repeatable ? ['there are repeatable scripts'] : []),
     ...scriptFeatures(packageFiles(scriptPackage).map(({ script }) => script)),
+  ]
+}
+
+export function fixFeatures(fix: Fix): string[] {
+  return [
+    ...scriptFeatures(fixFiles(fix).map(({ script }) => script)),
+    ...(fix.repair && fix.foreseenIn !== undefined
+      ? [`the repair of ${fix.script.name} must run before any failure`]
+      : []),
   ]
 }
 

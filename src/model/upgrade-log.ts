@@ -40,6 +40,38 @@ const logEntrySchema = z.object({
   notices: z.array(z.string()).nullable(),
 })
 
+const preflightSchema = z.object({
+  /** What the database was to be taken to. */
+  kit: kitField.nullable(),
+  release: z.string(),
+  unchecked: z.int(),
+  findings: z.array(
+    logEntrySchema.pick({ layer: true, from: true, to: true, phase: true }).extend({
+      ...{ problem: idField, script: z.string(), checksum: z.string(), object: z.string() },
+      ...{ rows: z.number().nullable(), error: failureSchema },
+    }),
+  ),
+})
+
+/** What it takes to rebuild a database's structure on top of its release. */
+const structureSchema = z.object({
+  encoding: z.string().optional(),
+  searchPath: z.array(z.string()).optional(),
+  /** Where the product is. */
+  placement: z.object({ schema: z.string(), layers: z.record(z.string(), z.string()).optional() }),
+  extensions: z.array(z.object({ name: z.string(), version: z.string(), schema: z.string() })).optional(),
+  /** Rounded to their first digit. */
+  sizes: z.array(z.object({ table: z.string(), rows: z.number(), bytes: z.number() })).optional(),
+  /** For each drifted object: the statements that make it as it is there, and the product's objects that it depends on. */
+  definitions: z
+    .array(z.object({ object: z.string(), sql: z.array(z.string()), uses: z.array(z.string()).optional() }))
+    .optional(),
+  ignored: z.array(z.object({ object: z.string(), uses: z.array(z.string()) })).optional(),
+  /** The parts that the operator has kept back. */
+  leftOut: z.array(z.string()).optional(),
+})
+export type Structure = z.infer<typeof structureSchema>
+
 /** What `log export` writes at the customer and `log load` reads at the vendor. */
 export const upgradeLogSchema = z.object({
   format: z.number(),
@@ -73,6 +105,8 @@ export const upgradeLogSchema = z.object({
   halfApplied: z.array(z.object({ layer: z.string(), script: z.string(), statements: z.int() })).optional(),
   /** Null where the database has no expected schema to compare with. */
   drift: z.array(differenceSchema).nullable(),
+  structure: structureSchema.optional(),
+  preflight: preflightSchema.optional(),
 })
 
 export type Failure = z.infer<typeof failureSchema>
@@ -91,6 +125,18 @@ export interface Problem extends Failure {
   at: string
   /** Whether the database is still stopped at it. */
   open: boolean
+  /** If a preflight found it: the id in that database's ledger. */
+  foreseenIn?: string
+}
+
+export function foreseenProblems({ preflight, database, exportedAt }: UpgradeLog): Problem[] {
+  // What is found in a copy that is nobody's test or production is found for its original.
+  const foreseenIn =
+    (database.environment === null || database.assumed ? database.copyOf?.id : undefined) ?? database.id
+  return (preflight?.findings ?? []).map(({ problem: id, error, object, rows, ...place }) => ({
+    ...{ id, ...place, kit: preflight?.kit ?? null, at: exportedAt, ...error },
+    ...{ open: true, foreseenIn },
+  }))
 }
 
 export function problemsOf(log: Pick<UpgradeLog, 'entries' | 'unfinished'>): Problem[] {

@@ -170,6 +170,7 @@ export async function draftRelease(
         ...(repeatable.length > 0 && { repeatable }),
         post: await analyse(layer.scripts.post),
         checks: await analyse(layer.scripts.checks),
+        ...(layer.scripts.preflight.length > 0 && { preflight: await analyse(layer.scripts.preflight) }),
       },
     }
     scriptPackage.format = formatFor(packageFeatures(scriptPackage))

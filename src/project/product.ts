@@ -12,7 +12,16 @@ import type { Project } from './project.js'
 import { collect, mapInOrder } from '../machine/streams.js'
 
 export const VENDOR_FILE = 'vendor.json'
-export const SCRIPT_FOLDERS = ['upgrade', 'downgrade', 'pre', 'repeatable', 'post', 'checks', 'setup'] as const
+export const SCRIPT_FOLDERS = [
+  'upgrade',
+  'downgrade',
+  'pre',
+  'repeatable',
+  'post',
+  'checks',
+  'preflight',
+  'setup',
+] as const
 export type ScriptFolder = (typeof SCRIPT_FOLDERS)[number]
 
 /** `layers/vendor.json`, which radix writes: where each vendor layer came from, and what overrides were made against. */
@@ -106,6 +115,7 @@ async function readLayer<F extends TreeFile>(uri: string, files: F[], vendor: Ve
     repeatable: [],
     post: [],
     checks: [],
+    preflight: [],
     setup: [],
   }
   const strays: F[] = []

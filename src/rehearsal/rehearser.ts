@@ -35,6 +35,8 @@ export interface RehearsalOptions {
   cacheFolder?: string
   /** Its node_modules may hold a real server. */
   projectFolder?: string
+  /** Not even an installed server is used. */
+  isEmbedded?: boolean
   dialog: Dialog
 }
 
@@ -132,7 +134,7 @@ export class Rehearser {
     const released = releasedPart(installation.steps)
     const play = (session: Session, signal: AbortSignal, keep?: (stage: Stage) => Promise<void>, kept?: KeptState) =>
       supervised(session, { dialog: { ...dialog, progress: ignore }, signal }, async (supervisor) => {
-        if (major !== undefined) this.venues.admit(major, session)
+        if (major !== undefined && !this.options.isEmbedded) this.venues.admit(major, session)
         const stage = new Stage(session, supervisor, parameters, goal)
         if (kept) stage.afterSetup = kept.afterSetup
         else {
@@ -155,7 +157,10 @@ export class Rehearser {
     const rehearse = async (signal: AbortSignal) => {
       if (scratch?.kind === 'server')
         return withScratchDatabase(scratch, { dialog, signal }, (session) => play(session, signal))
-      const real = major && (await this.venues.onInstalledServer(major, signal, (session) => play(session, signal)))
+      const real =
+        major &&
+        !this.options.isEmbedded &&
+        (await this.venues.onInstalledServer(major, signal, (session) => play(session, signal)))
       if (real) return real.result
       const { openInMemory } = await import('../database/connection/embedded.js')
       const cache = await this.cacheFor(version, goal)

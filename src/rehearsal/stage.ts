@@ -69,7 +69,7 @@ export class Stage {
   /** Of a version's own `route`, the first `taken` steps are behind the database. */
   async goTo(
     version: Version,
-    options: { direction?: PlanRequest['direction']; observer?: Observer; taken?: number } = {},
+    options: { direction?: PlanRequest['direction']; observer?: Observer; taken?: number; database?: string } = {},
   ): Promise<void> {
     const { session, supervisor } = this
     const ledger = await readLedger(session)
@@ -80,6 +80,7 @@ export class Stage {
           packages: version.history.packages,
           target: version.layers,
           direction: options.direction ?? 'upgrade',
+          database: options.database,
         })
     const home = schemaToRehearse(session, ledger, version.layers, this.loginPath)
     const parameters = resolveParameters(version.layers, planned, {

@@ -1,4 +1,5 @@
 import { fleetTable, releaseOfKit, type FleetRow } from '../customers/fleet-table.js'
+import { describeReadiness, withReadiness, type Readiness } from '../customers/readiness.js'
 import { groupBy } from '../model/collections.js'
 import { compareReleases } from '../model/release-number.js'
 import { isWithdrawn, statusTitle } from '../model/release-status.js'
@@ -8,7 +9,9 @@ import { listReleases, readConfig, type ReleaseRecord } from '../project/records
 import { html, htmlTable, page, type Html } from './html.js'
 import { layOut, type GraphRow } from './release-graph.js'
 
-export interface Standing extends FleetRow {
+type Row = FleetRow & { readiness: Readiness }
+
+export interface Standing extends Row {
   /** The release of the production kit, else of the test kit, else of the last kit sent. */
   release: string | null
   known: 'production' | 'test' | 'sent' | null
@@ -18,7 +21,7 @@ export interface Standing extends FleetRow {
   withdrawn: string | null
 }
 
-function standingOf(row: FleetRow, releases: Map<string, ReleaseRecord>, usable: ReleaseRecord[]): Standing {
+function standingOf(row: Row, releases: Map<string, ReleaseRecord>, usable: ReleaseRecord[]): Standing {
   const known = row.productionKit ? 'production' : row.testKit ? 'test' : row.lastKit ? 'sent' : null
   const release = releaseOfKit(row.productionKit ?? row.testKit ?? row.lastKit) ?? null
   const inUse = [release, releaseOfKit(row.testKit)]
@@ -34,7 +37,10 @@ function standingOf(row: FleetRow, releases: Map<string, ReleaseRecord>, usable:
 const toneOf = (customer: Standing) =>
   customer.problems.length > 0 || customer.withdrawn ? 'bad' : customer.drift.length > 0 ? 'warn' : 'plain'
 const severity = (customer: Standing) =>
-  Number(customer.problems.length > 0) * 4 + Number(customer.drift.length > 0) * 2 + Number(customer.withdrawn !== null)
+  Number(customer.problems.length > 0) * 8 +
+  Number(customer.readiness.blockedBy.length > 0) * 4 +
+  Number(customer.drift.length > 0) * 2 +
+  Number(customer.withdrawn !== null)
 const badge = (tone: string, text: string) => html`<span class="badge ${tone}">${text}</span>`
 
 function flags({ problems, withdrawn, drift, behind, release }: Standing): Html {
@@ -45,6 +51,11 @@ function flags({ problems, withdrawn, drift, behind, release }: Standing): Html 
     behind > 0 && badge('plain', `${behind} behind`),
   ]
   return html`${found.some(Boolean) ? found : release === null ? badge('plain', 'No kit yet') : badge('good', 'Up to date')}`
+}
+
+function readinessOf({ readiness }: Standing): Html {
+  const toneFor = (text: string) => (text === 'blocked' ? 'bad' : readiness.hasLog ? 'good' : 'plain')
+  return html`${describeReadiness(readiness).map((text) => badge(toneFor(text), text))}`
 }
 
 function chip(customer: Standing, index: number, role: Standing['known']): Html {
@@ -139,13 +150,16 @@ function attention(customers: Standing[]): Html {
         ({ id, script, message }) =>
           html`<div><code>${id}</code> <code>${script}</code> ${message.slice(0, 300)}</div>`,
       ),
+      ...customer.readiness.blockedBy.map(
+        (cause) => html`<div>Blocked for ${customer.readiness.release}: ${cause}</div>`,
+      ),
       drift.length > 0 && html`<div>Differs in ${listOf(drift, 4)}</div>`,
       withdrawn && html`<div>${known === 'sent' ? 'Was sent' : 'Runs'} a withdrawn release</div>`,
     ]
     return severity(customer) > 0 ? [[html`<a href="#c${index}">${title}</a>`, release, flags(customer), what]] : []
   })
   return rows.length === 0
-    ? html`<p class="muted">No customer is stuck, drifted or on a withdrawn release.</p>`
+    ? html`<p class="muted">No customer is stuck, blocked, drifted or on a withdrawn release.</p>`
     : htmlTable(['Customer', 'Release', 'State', 'Details'], rows)
 }
 
@@ -153,7 +167,7 @@ export async function fleetReport(catalog: Catalog): Promise<{ customers: Standi
   const [{ title, trunk }, releases, fleet] = await Promise.all([
     readConfig(catalog),
     listReleases(catalog),
-    fleetTable(catalog),
+    fleetTable(catalog).then((rows) => withReadiness(catalog, rows)),
   ])
   const usable = releases.filter(({ branch, status }) => branch === trunk && !isWithdrawn(status))
   const byNumber = new Map(releases.map((release) => [release.number, release]))
@@ -173,6 +187,7 @@ export async function fleetReport(catalog: Catalog): Promise<{ customers: Standi
       testKit ?? '–',
       lastKit ?? '–',
       flags(customer),
+      readinessOf(customer),
     ]
   })
   const body = html` <div class="tiles">
@@ -182,6 +197,13 @@ export async function fleetReport(catalog: Catalog): Promise<{ customers: Standi
       ${tile('on a withdrawn release', 'bad', ({ withdrawn }) => withdrawn)}
       ${tile('drifted', 'warn', ({ drift }) => drift.length)}
       ${tile('stuck on a problem', 'bad', ({ problems }) => problems.length)}
+    </div>
+    <h2>Ready for ${usable.at(-1)?.number ?? 'a release'}</h2>
+    <div class="tiles">
+      ${tile('proved on a twin', 'good', ({ readiness }) => readiness.twin === 'proved')}
+      ${tile('passed preflight', 'good', ({ readiness }) => readiness.preflight === 'passed')}
+      ${tile('blocked', 'bad', ({ readiness }) => readiness.blockedBy.length)}
+      ${tile('never sent a log', 'warn', ({ readiness }) => !readiness.hasLog)}
     </div>
     <h2>Who is where</h2>
     <p class="legend">
@@ -193,7 +215,7 @@ export async function fleetReport(catalog: Catalog): Promise<{ customers: Standi
     <h2>Needs attention</h2>
     ${attention(customers)}
     <h2>All customers</h2>
-    ${htmlTable(['Customer', 'Status', 'Production', 'Test', 'Last kit', 'State'], all)}`
+    ${htmlTable(['Customer', 'Status', 'Production', 'Test', 'Last kit', 'State', 'Newest release'], all)}`
   const subtitle = `${count(releases.length, 'release')}, the newest usable one on ${trunk} being ${usable.at(-1)?.number ?? 'none'}. As of ${new Date().toISOString().slice(0, 16).replace('T', ' ')} UTC.`
   return { customers, html: page(title, subtitle, body) }
 }

@@ -152,6 +152,11 @@ const FORMS: Record<string, Form> = {
   ...{ function: routine, procedure: routine, aggregate: routine },
 }
 
+/** Without the comments. A column or a constraint is a fragment. */
+export function statementOf(object: Definable): string {
+  return (FORMS[kindOf(object.key)] ?? other)(object)[0]
+}
+
 export function definitionOf(object: Definable): string {
   const kind = kindOf(object.key)
   const [sql, { of, grants, ...rest }] = (FORMS[kind] ?? other)(object)

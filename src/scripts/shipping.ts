@@ -1,15 +1,8 @@
 import { newerFeatures } from '../model/fixes.js'
 import { FORMAT, SECOND_FORMAT } from '../model/format.js'
 import { ANY, compareReleases, NOTHING } from '../model/release-number.js'
-import {
-  fixFiles,
-  indexFiles,
-  packageName,
-  type Fix,
-  type ScriptIndex,
-  type ScriptPackage,
-} from '../model/script-package.js'
-import { formatFor, packageFeatures, scriptFeatures } from '../model/third-format.js'
+import { indexFiles, packageName, type Fix, type ScriptIndex, type ScriptPackage } from '../model/script-package.js'
+import { fixFeatures, formatFor, packageFeatures } from '../model/third-format.js'
 import { LayerHistory } from './planner/layer-history.js'
 
 /**
@@ -49,7 +42,7 @@ function fixesOf(packages: ScriptPackage[], all: Fix[]): Fix[] {
 }
 
 function thirdFeaturesOf({ packages, fixes }: Pick<ScriptIndex, 'packages' | 'fixes'>): string[] {
-  return [...packages.flatMap(packageFeatures), ...scriptFeatures(fixes.flatMap(fixFiles).map(({ script }) => script))]
+  return [...packages.flatMap(packageFeatures), ...new Set(fixes.flatMap(fixFeatures))]
 }
 
 /** What the first release of radix would get wrong about a layer's scripts. */

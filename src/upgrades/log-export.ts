@@ -1,5 +1,5 @@
 import type { Session } from '../database/connection/session.js'
-import { supervised } from '../database/connection/supervisor.js'
+import { supervised, type LockPolicy } from '../database/connection/supervisor.js'
 import { inEnvironment, MARK } from '../database/ledger/identity.js'
 import { layerStatuses, readLedger, type Installation, type Ledger, type Report } from '../database/ledger/ledger.js'
 import { findProductSchema } from '../database/product-schema.js'
@@ -9,11 +9,14 @@ import { failed, must } from '../model/errors.js'
 import type { Environment } from '../model/fields.js'
 import { harmlessError } from '../model/harmless-error.js'
 import { logFormat } from '../model/third-format.js'
+import type { Difference } from '../model/snapshot.js'
 import type { LogEntry, UpgradeLog } from '../model/upgrade-log.js'
+import { ignorer } from '../schema/compare.js'
 import { concealed } from '../schema/concealment.js'
 import { readExpectedSchema } from '../schema/snapshot.js'
 import { compareWithExpected } from './drift.js'
 import { damageError, ledgerFault } from './ledger-health.js'
+import { exportStructure, STRUCTURE_PARTS } from './structure-export.js'
 
 const isoTime = (column: string) => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`
 
@@ -73,6 +76,10 @@ export interface LogExportOptions {
   includeValues?: boolean
   environment?: Environment
   ignore: readonly string[]
+  /** Parts of the structure, and objects, that stay at the site. */
+  leaveOut?: readonly string[]
+  policy?: LockPolicy
+  withoutSchema?: boolean
   dialog: Dialog
 }
 
@@ -90,15 +97,30 @@ export async function exportLog(session: Session, options: LogExportOptions): Pr
   const entries = await readLogEntries(session, { masked })
   const log = { format: logFormat(entries), ...head, exportedAt: now, masked, entries }
   // Halfway between two releases there is no expected schema, so the drift is what was found when the run began.
-  if (head.unfinished) return { ...log, drift: ledger.installation?.accepted_drift?.map(concealed) ?? null }
-  const expected = await readExpectedSchema(session)
+  if (head.unfinished) {
+    const drift = options.leaveOut?.length ? null : ledger.installation?.accepted_drift?.map(concealed)
+    return { ...log, drift: drift ?? null }
+  }
+  const expected = options.withoutSchema ? undefined : await readExpectedSchema(session)
   if (!expected) return { ...log, drift: null }
   const home = await findProductSchema(session, ledger, { onlyReads: true })
-  const { differences } = await supervised(
-    session,
-    { dialog: options.dialog, signal: new AbortController().signal },
-    (supervisor) =>
-      compareWithExpected({ session, supervisor, ledger, home, ignore: options.ignore }, expected.snapshot),
-  )
-  return { ...log, drift: masked ? differences.map(concealed) : differences }
+  const { dialog, policy, ignore, leaveOut = [] } = options
+  return supervised(session, { dialog, policy, signal: new AbortController().signal }, async (supervisor) => {
+    const context = { session, supervisor, ledger, home, ignore }
+    const { sides, differences: all } = await compareWithExpected(context, expected.snapshot)
+    const isKeptBack = ignorer(
+      leaveOut.filter((part) => !STRUCTURE_PARTS.includes(part)),
+      sides.expected,
+      sides.actual,
+    )
+    const differences = all.filter(({ object }) => !isKeptBack(object))
+    const structure = await exportStructure(context, { sides, differences }, { leaveOut, masked })
+    const shown = (found: Difference) =>
+      structure.definitions
+        ? masked
+          ? concealed(found)
+          : found
+        : { ...found, expected: found.expected && 'exists', actual: found.actual && 'exists' }
+    return { ...log, drift: differences.map(shown), structure }
+  })
 }

@@ -2,10 +2,12 @@ import type { Database } from '../database/connection/address.js'
 import { otherClients } from '../database/connection/clients.js'
 import type { Session } from '../database/connection/session.js'
 import { resumePoints } from '../database/executor/resume.js'
+import { MARK } from '../database/ledger/identity.js'
 import { layerStatuses, readLedger, type Ledger } from '../database/ledger/ledger.js'
 import { findProductSchema, type ProductSchema } from '../database/product-schema.js'
 import { present, unique } from '../model/collections.js'
 import type { Dialog } from '../model/dialog.js'
+import { RadixError } from '../model/errors.js'
 import { placementOf } from '../model/product-schema.js'
 import { listOf } from '../model/wording.js'
 import { scriptSteps, type Plan, type PlanRequest } from '../scripts/planner/plan.js'
@@ -41,6 +43,8 @@ export interface Target {
   /** From the command line. They can name what the server must have. */
   parameters?: Record<string, string>
   dialog?: Pick<Dialog, 'warn'>
+  /** Is told what the server lacks, in the place of a refusal. */
+  onUnmet?: (error: RadixError) => void
 }
 
 /** Every one of them is named, however many there are. */
@@ -67,7 +71,16 @@ export async function prepare(session: Session, target: Target): Promise<Prepara
   const home = await findProductSchema(session, ledger, { database: target.database, layers, former: target.former })
   // Nothing that a DBA has failed to do may bar the way back.
   if (planned.hasWork && target.direction === 'upgrade')
-    await assertNeedsMet(session, { ...target, ledger, version: planned.version, home, isInstalled: ledger.lastId > 0 })
+    await assertNeedsMet(session, {
+      ...target,
+      ledger,
+      version: planned.version,
+      home,
+      isInstalled: ledger.lastId > 0,
+    }).catch((error: unknown) => {
+      if (!target.onUnmet || !(error instanceof RadixError) || error.code !== 'unmet-needs') throw error
+      target.onUnmet(error)
+    })
   const ready = await readySchemas(session, {
     ledger,
     home,
@@ -88,6 +101,7 @@ export async function planFor(ledger: Ledger, { source, direction }: Target): Pr
     target: version.layers,
     direction,
     customer: ledger.installation?.customer,
+    database: ledger.isCopy ? ledger.installation?.fingerprints[MARK.original] : ledger.installation?.id,
   })
   const resumption = await resumePoints(ledger, planned, version.history)
   // An installation that was interrupted has no users yet, however many releases it has passed.

@@ -52,6 +52,8 @@ export interface UpgradeOptions {
   isStopped?: boolean
   /** Finds and asks all that comes before the first change, and stops there. */
   onlyAdmit?: boolean
+  /** Runs a preflight first, whose findings stop it. */
+  preflight?: { timeoutMs?: number }
   /** Empties a development database first. */
   reset?: boolean
   headStart?: HeadStart
@@ -291,6 +293,10 @@ export async function upgradeDatabase(
   try {
     const source = await openSource()
     source.assertUsable()
+    if (options.preflight) {
+      const { assertPreflightPasses } = await import('./preflight/preflight.js')
+      await assertPreflightPasses(database, source, { ...options, ...options.preflight, dialog })
+    }
     const result = await dialog.interruptible((signal) =>
       withSession(database, { readOnly: options.onlyAdmit }, (session) => {
         log.write(`Connected to PostgreSQL ${session.facts.version}; the target is ${source.label}`)

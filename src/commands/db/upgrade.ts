@@ -1,6 +1,6 @@
 import { Flags } from '@oclif/core'
 import { RadixCommand, type Outcome } from '../../cli/command.js'
-import { envFlag, fleetFlags, runFlags, sourceFlags, switchFlag } from '../../cli/flags.js'
+import { envFlag, fleetFlags, queryTimeoutFlag, runFlags, sourceFlags, switchFlag } from '../../cli/flags.js'
 import { runUpgrade } from '../../cli/upgrade-run.js'
 
 export default class DbUpgrade extends RadixCommand<typeof DbUpgrade> {
@@ -32,6 +32,8 @@ export default class DbUpgrade extends RadixCommand<typeof DbUpgrade> {
     ...sourceFlags,
     ...runFlags,
     ...envFlag,
+    preflight: switchFlag('Run "db preflight" first, and stop if it has findings', ['reset']),
+    ...queryTimeoutFlag,
     reset: switchFlag('With --working: empty a development database first'),
   }
 

@@ -3,7 +3,8 @@ import { RadixCommand, type Outcome } from '../../cli/command.js'
 import { scratchFlags, switchFlag } from '../../cli/flags.js'
 import { rehearserOf } from '../../cli/rehearsal-options.js'
 import { table } from '../../cli/table.js'
-import { customerRoutes } from '../../customers/customer-routes.js'
+import { customerRoutes, verifyOnTwins } from '../../customers/customer-routes.js'
+import { describeTwin, twinError } from '../../customers/twins.js'
 import { deliveredReleases } from '../../customers/fleet-table.js'
 import { difference } from '../../model/errors.js'
 import { NOTHING } from '../../model/release-number.js'
@@ -13,7 +14,7 @@ export default class ReleaseVerify extends RadixCommand<typeof ReleaseVerify> {
   static override summary = "Prove that a release's upgrades and downgrade end in the right schema"
   static override examples = ['radix release verify 1.2']
   static override description =
-    'Rehearses the installation; the upgrade from the previous release, from every offshoot and from wherever customers are; and the downgrade.'
+    "Rehearses the installation; the upgrade from the previous release, from every offshoot and from wherever customers are; the downgrade; and the upgrade on each customer's twin."
   static override args = { number: Args.string({ description: 'The release (default: the newest of the trunk)' }) }
   static override flags = { all: switchFlag('Try the downgrades of the earlier releases too'), ...scratchFlags }
 
@@ -31,6 +32,7 @@ export default class ReleaseVerify extends RadixCommand<typeof ReleaseVerify> {
       rehearser,
     )
     const faults = routes.flatMap(({ error }) => error ?? [])
+    const twins = faults.length > 0 ? [] : await verifyOnTwins(this.project(), catalog, this.args.number, rehearser)
     const { onlyByGrammar } = rehearser
     const proved = onlyByGrammar
       ? `proved, but for PostgreSQL ${onlyByGrammar.join(' and ')} only by grammar`
@@ -48,9 +50,11 @@ export default class ReleaseVerify extends RadixCommand<typeof ReleaseVerify> {
       '',
     )
     return {
-      data: { routes, onlyByGrammar },
-      text,
-      error: faults[0] && difference('route-failed', faults.map(({ message }) => message).join('\n'), faults[0].hint),
+      data: { routes, twins, onlyByGrammar },
+      text: [...text, ...twins.filter(({ state }) => state !== 'blocked').map(describeTwin)],
+      error: faults[0]
+        ? difference('route-failed', faults.map(({ message }) => message).join('\n'), faults[0].hint)
+        : twinError(twins),
     }
   }
 }

@@ -18,6 +18,11 @@ import { progressKeyOf, type Run } from './run.js'
 import { resetSql } from './session-sql.js'
 
 const KEPT_STATEMENT = 4000
+
+/** A statement as a log holds it. */
+export function keptStatement({ text }: { text: string }): string {
+  return withoutPasswords(clip(text, KEPT_STATEMENT))
+}
 /** The server quotes a value whole, whatever its size. */
 export const LONGEST_MESSAGE = 2000
 const EXCERPT_WIDTH = 160
@@ -117,7 +122,7 @@ export function describeFailure(
     hint: clean(explainServerError(fault) ?? server?.hint),
     context: clean(server?.where),
     line,
-    statement: fault.statement && withoutPasswords(clip(fault.statement.text, KEPT_STATEMENT)),
+    statement: fault.statement && keptStatement(fault.statement),
   }
   const maskedError = harmlessError({ ...worded, ...factsOf(fault, run) })
   const isWithheld = server !== undefined && run.takesSecret(step)

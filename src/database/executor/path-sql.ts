@@ -11,8 +11,12 @@ import type { Run } from './run.js'
 
 /** In a file for psql the path is a variable, since only the server will know what a script has stored. */
 export function pathSql({ home, layer, channel }: Run): string {
+  return pathSqlOf(home, layer, channel.isLive ? undefined : ':radix_path')
+}
+
+export function pathSqlOf(home: ProductSchema, layer: string | undefined, rest = spelledPath(home.path)): string {
   const own = layer === undefined ? [] : layerPath(home, layer).map(identifier)
-  return `set search_path = ${[...own, channel.isLive ? spelledPath(home.path) : ':radix_path'].join(', ')}`
+  return `set search_path = ${[...own, rest].join(', ')}`
 }
 
 /** Costs a round trip only where the path changes: between layers with schemas of their own. */

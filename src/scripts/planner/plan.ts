@@ -50,6 +50,8 @@ export interface PlanRequest {
   direction: 'upgrade' | 'downgrade'
   /** Whose database it is. */
   customer?: string | null
+  /** The id in its ledger, which a copy shares until it has a run of its own. */
+  database?: string
 }
 
 interface Place {

@@ -14,7 +14,7 @@ import {
   type TargetLayer,
 } from './plan.js'
 import { layerLeftBehind } from './refusals.js'
-import { withRepairs } from './repairs.js'
+import { withForeseenRepairs, withRepairs } from './repairs.js'
 import { Route } from './route.js'
 import { schedule, type Track } from './schedule.js'
 
@@ -145,7 +145,11 @@ export function plan(request: PlanRequest): Plan {
       ...schedule(tracks, warnings),
     ]
   for (const stopped of stops) {
-    const repaired = withRepairs(result.steps, stopped, request.customer)
+    const repaired = withRepairs(
+      withForeseenRepairs(result.steps, stopped, request.database),
+      stopped,
+      request.customer,
+    )
     result.steps = repaired.steps
     for (const warning of repaired.warnings) warnings.add(warning)
   }

@@ -2,7 +2,7 @@ import { NO_PROBLEM } from '../../model/fixes.js'
 import type { Fix, HalfRun } from '../../model/script-package.js'
 import { Effects, type ScriptRow } from './effects.js'
 import { LayerHistory } from './layer-history.js'
-import type { PlanRequest, ScriptStep, Step } from './plan.js'
+import { scriptSteps, type PlanRequest, type ScriptStep, type Step } from './plan.js'
 
 type Stop = Effects['stop']
 
@@ -75,7 +75,7 @@ export function withRepairs(
   customer: PlanRequest['customer'],
 ): { steps: Step[]; warnings: string[] } {
   const { effects, history } = stopped
-  const [failed] = effects.stop
+  const failed = effects.stop.find(({ phase }) => phase !== 'repair') ?? effects.stop[0]
   if (!failed) return { steps: [...steps], warnings: [] }
   if (failed.phase === 'check') {
     const { layer, from, to, script: name } = failed
@@ -89,10 +89,39 @@ export function withRepairs(
       step.kind === 'script' &&
       step.layer === failed.layer &&
       step.name === failed.script &&
-      step.phase === failed.phase,
+      (failed.phase === 'repair' ? step.phase !== 'repair' : step.phase === failed.phase),
   )
   const step = steps[at]
   if (step?.kind !== 'script') return { steps: [...steps], warnings: [] }
   const { halfRun, ...remedy } = remedyFor(step, effects, customer)
-  return { steps: steps.toSpliced(at, 1, ...remedy.steps, { ...step, halfRun }), warnings: remedy.warnings }
+  const isPlanned = ({ script }: ScriptStep) =>
+    scriptSteps({ steps: [...steps] }).some((own) => own.script.checksum === script.checksum)
+  const repairs = remedy.steps.filter((repair) => !isPlanned(repair))
+  return { steps: steps.toSpliced(at, 1, ...repairs, { ...step, halfRun }), warnings: remedy.warnings }
+}
+
+/** Puts the repairs for what a preflight has found in this very database before their scripts. Each runs once. */
+export function withForeseenRepairs(
+  steps: readonly Step[],
+  { effects, history }: { effects: Effects; history: LayerHistory },
+  database: PlanRequest['database'],
+): Step[] {
+  const spent = new Set(effects.repairs)
+  return steps.flatMap((step): Step[] => {
+    if (step.kind !== 'script' || step.layer !== history.layer || step.undoes || database === undefined) return [step]
+    const fixes = step.script.fixes ?? []
+    const isReplaced = (fix: Fix) =>
+      fixes.find(({ problem }) => problem === fix.problem) !== fix ||
+      effects.stop.some(
+        ({ checksum, problem }) =>
+          checksum === fix.repair?.checksum && fixes.some((other) => other.problem === problem),
+      )
+    const repairs = fixes.toReversed().flatMap((fix) => {
+      const { repair, foreseenIn } = fix
+      if (!repair || foreseenIn !== database || isReplaced(fix) || spent.has(repair.checksum)) return []
+      spent.add(repair.checksum)
+      return { ...step, phase: 'repair' as const, script: repair }
+    })
+    return [...repairs, step]
+  })
 }
