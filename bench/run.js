@@ -7,6 +7,7 @@ import { startServer } from '../test/support/server.js'
 import { databases, LAYER, radix, run } from './harness.js'
 import { downgrades, generate, loop } from './generation.js'
 import { deploy, large, packages, scale } from './kits.js'
+import { coverage, preflight, twins } from './preflight.js'
 import { importing } from './projects.js'
 import { snapshot } from './schemas.js'
 import { start } from './start.js'
@@ -21,6 +22,9 @@ const BENCHMARKS = {
   downgrades,
   loop,
   squash,
+  preflight,
+  coverage,
+  twins,
   packages,
   deploy,
   scale,

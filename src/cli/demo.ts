@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
+import { readLogFile } from '../customers/log-files.js'
 import { withSession } from '../database/connection/connect.js'
-import { failed } from '../model/errors.js'
+import { EXIT, failed } from '../model/errors.js'
 import { assertEmptyFolder, INSTALLATION, templatePath } from '../machine/disk.js'
 import { Git } from '../project/git.js'
 import { paint } from './output.js'
@@ -36,7 +37,11 @@ class Demo {
     )
   }
 
-  async radix(...args: string[]): Promise<void> {
+  radix(...args: string[]): Promise<void> {
+    return this.ending(0, ...args)
+  }
+
+  async ending(exit: number, ...args: string[]): Promise<void> {
     this.show(['radix', ...args])
     const env = {
       ...process.env,
@@ -49,7 +54,7 @@ class Demo {
       stdio: ['ignore', this.out, this.out],
     })
     const status = await new Promise((resolve, reject) => child.on('close', resolve).on('error', reject))
-    if (status !== 0)
+    if (status !== exit)
       throw failed(
         'demo-failed',
         `The demo stopped at "radix ${args.join(' ')}".`,
@@ -110,19 +115,27 @@ export async function playDemo(root: string, out: NodeJS.WriteStream): Promise<v
   demo.tell('At the bank: install it, and do some business.')
   await demo.radix('deploy', ...site, ...fromVendor('1-1.0_install'))
   await demo.sql(
-    "insert into account (iban, holder) values ('XX01 0001', 'Treasury'), ('XX01 0002', 'Payroll'); select post_document('PAY', id, 100 * id) as number from account",
+    "insert into account (iban, holder) values ('XX01 0001', 'Treasury'), ('XX01 0002', 'Payroll'), ('XX010002', 'Payroll'); select post_document('PAY', id, 100 * id) as number from account where id < 3",
   )
 
-  demo.tell('The vendor adds currencies and builds an index without blocking, and ships the update.')
+  demo.tell('The vendor adds currencies, makes account numbers unique, and ships the update.')
   await demo.develop('1.1', '[+] (LED-7) Accounts. Each account has a currency')
   await demo.radix('release', 'create')
   await demo.radix('release', 'notes', 'draft', '1.1')
   await demo.radix('release', 'status', '1.1', 'test')
   await demo.radix('release', 'status', '1.1', 'production')
   await demo.radix('kit', 'build', '--customer', CUSTOMER, '--out', SITE)
-  demo.tell('At the bank: read what will happen, deploy, and see that the rows are still there.')
-  await demo.radix('deploy', ...site, ...fromVendor('2-1.1_from_1-1.0'), '--dry-run')
-  await demo.radix('deploy', ...site, ...fromVendor('2-1.1_from_1-1.0'))
+  demo.tell('At the bank, days before the window: a preflight finds an account that was opened twice.')
+  const findings = `${SITE}/preflight.json`
+  await demo.ending(EXIT.difference, 'db', 'preflight', ...db, ...fromVendor('2-1.1_from_1-1.0'), '--out', findings)
+  demo.tell('The vendor sees what blocks the bank, and sends a repair.')
+  await demo.radix('log', 'load', findings)
+  await demo.radix('customer', 'list')
+  const problem = readLogFile(path.join(root, findings)).preflight?.findings[0]?.problem ?? ''
+  fs.copyFileSync(templatePath('demo', 'repair.sql'), path.join(root, '.radix', 'repair.sql'))
+  await demo.radix('fix', 'create', '--problem', problem, '--repair', '.radix/repair.sql', '--out', SITE)
+  demo.tell('In the window, the deployment passes at the first try, and the rows are still there.')
+  await demo.radix('deploy', ...site, ...fromVendor('3-1.1v1_from_1-1.0'))
   await demo.sql('select * from statement_line order by number')
   await demo.radix('log', 'export', ...db, '--out', `${SITE}/log.json`)
 

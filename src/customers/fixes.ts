@@ -76,9 +76,11 @@ export async function createFix(project: Project, request: FixRequest) {
     )
   const { entry, release } = await kitToFix(catalog, problem, log)
   const staged = { catalog: await stageFix(project, catalog, problem, log, request), on: catalog.commit }
+  // A preflight has kept the files of its kit from being deployed, so the fix brings them too.
+  const installed = problem.foreseenIn === undefined || log.forwardedFrom !== undefined ? null : log.kit
   const order = {
     customer: entry.customer,
-    previous: { kit: kitReference(entry) },
+    previous: { kit: installed ?? kitReference(entry) },
     description: `Fix for problem ${problem.id} (${problem.script})`,
     fix: { problem: problem.id, of: await readKit(catalog, entry) },
   }

@@ -41,11 +41,14 @@ const DEMANDS = [
   ({ t, name }, n) => `create unique index ${n} on ${t} (lower(${name}))`,
   ({ t, a, b }, n) => `create unique index ${n} on ${t} (${b}) where ${a} > 2`,
   ({ t, a, b }, n) => `create unique index ${n} on ${t} (coalesce(${a}, 0), ${b})`,
-  ({ t, a, b }) => `alter table ${t} drop constraint if exists item_pkey, add constraint item_pkey primary key (${a}, ${b})`,
+  ({ t, a, b }) =>
+    `alter table ${t} drop constraint if exists item_pkey, add constraint item_pkey primary key (${a}, ${b})`,
   ({ t }) => `alter table ${t} add foreign key (parent_id) references parent`,
-  ({ t }, n) => `alter table ${t} add constraint ${n} foreign key (parent_id) references parent not valid; alter table ${t} validate constraint ${n}`,
+  ({ t }, n) =>
+    `alter table ${t} add constraint ${n} foreign key (parent_id) references parent not valid; alter table ${t} validate constraint ${n}`,
   ({ t, a }) => `alter table ${t} add check (${a} > 0)`,
-  ({ t, a, b }, n) => `alter table ${t} add constraint ${n} check (${a} / ${b} < 100) not valid; alter table ${t} validate constraint ${n}`,
+  ({ t, a, b }, n) =>
+    `alter table ${t} add constraint ${n} check (${a} / ${b} < 100) not valid; alter table ${t} validate constraint ${n}`,
   ({ t, a }, n) => `alter table ${t} add constraint ${n} check (${a} between 1 and 5) not valid`,
   ({ t, name }) => `alter table ${t} alter ${name} type varchar(4)`,
   ({ t, name }) => `alter table ${t} alter ${name} type varchar(3) using ${name}::varchar(3)`,
@@ -60,9 +63,12 @@ const DEMANDS = [
   ({ t }, n) => `alter table ${t} add ${n} int not null default 0 unique`,
   ({ t }, n) => `alter table ${t} add ${n} uuid not null default gen_random_uuid() unique`,
   ({ t }, n) => `alter table ${t} add ${n} int default 3 references parent`,
-  ({ t, a }, n) => `alter table ${t} add ${n} int; update ${t} set ${n} = ${a} * 2; alter table ${t} alter ${n} set not null`,
-  ({ t }, n) => `alter table ${t} add ${n} text; update ${t} x set ${n} = p.code from parent p where p.id = x.parent_id; alter table ${t} alter ${n} set not null`,
-  ({ t, a }, n) => `create table ${n} (id serial primary key, v int not null unique); insert into ${n} (v) select ${a} from ${t}`,
+  ({ t, a }, n) =>
+    `alter table ${t} add ${n} int; update ${t} set ${n} = ${a} * 2; alter table ${t} alter ${n} set not null`,
+  ({ t }, n) =>
+    `alter table ${t} add ${n} text; update ${t} x set ${n} = p.code from parent p where p.id = x.parent_id; alter table ${t} alter ${n} set not null`,
+  ({ t, a }, n) =>
+    `create table ${n} (id serial primary key, v int not null unique); insert into ${n} (v) select ${a} from ${t}`,
 ]
 
 const ONCE = [
@@ -92,7 +98,8 @@ const CHANGES = [
   (names, n) => `alter table ${names.t} rename to ${(names.t = n)}`,
   (names, n) => `alter table ${names.t} rename ${names.a} to ${(names.a = n)}`,
   (names, n) => `alter table ${names.t} rename ${names.name} to ${(names.name = n)}`,
-  (names, n) => `alter table ${names.t} add ${n} text; update ${names.t} set ${n} = upper(${names.name}); alter table ${names.t} drop ${names.name}${(names.name = n) && ''}`,
+  (names, n) =>
+    `alter table ${names.t} add ${n} text; update ${names.t} set ${n} = upper(${names.name}); alter table ${names.t} drop ${names.name}${(names.name = n) && ''}`,
 ]
 
 const oneOf = (list) => fc.constantFrom(...list)

@@ -15,7 +15,17 @@ export async function foresee({ url }, texts, options = {}) {
     transition.push(await analyseScript({ name: `${at}.sql`, path: `${at}.sql`, content }, parse, []))
     contents.set(transition.at(-1).checksum, content)
   }
-  const own = { layer: CORE, from: '0', to: '1.0', kind: 'release', bases: {}, pre: [], transition, post: [], checks: [] }
+  const own = {
+    layer: CORE,
+    from: '0',
+    to: '1.0',
+    kind: 'release',
+    bases: {},
+    pre: [],
+    transition,
+    post: [],
+    checks: [],
+  }
   const source = {
     ...{ kind: 'release', label: 'release 1.0', assertUsable() {} },
     layers: [{ uri: CORE, release: '1.0', bases: [], parameters: {} }],

@@ -38,7 +38,10 @@ test('a duplicate is found before anything stops, and its repair goes to that da
   const [{ id: problem }] = logs[0].problems
   await bank.reports()
   const readiness = async () => (await acme.ok('customer', 'list')).customers.map((row) => row.readiness)
-  expect(await readiness()).toMatchObject([{ preflight: 'blocked', blockedBy: [expect.stringContaining(problem)] }, { hasLog: false }])
+  expect(await readiness()).toMatchObject([
+    { preflight: 'blocked', blockedBy: [expect.stringContaining(problem)] },
+    { hasLog: false },
+  ])
   const repair = 'delete from account a using account b where a.mail = b.mail and a.id > b.id'
   const fixed = await fix(acme, problem, { repair })
   const passed = await bank.desk.ok('db', 'preflight', db, fromPackage(fixed.package))
@@ -48,13 +51,18 @@ test('a duplicate is found before anything stops, and its repair goes to that da
 
   const sister = new Bank(acme, bank.uri, await newDatabase())
   expect((await sister.takes(fixed.package)).applied.map(({ phase }) => phase)).not.toContain('repair')
-  expect((await bank.takes(fixed.package, '--preflight')).applied.map(({ phase }) => phase)).toEqual(['repair', 'transition'])
+  expect((await bank.takes(fixed.package, '--preflight')).applied.map(({ phase }) => phase)).toEqual([
+    'repair',
+    'transition',
+  ])
   expect(await bank.db.column('select id from account order by 1')).toEqual([1, 3, 4])
 
   const theirs = await other.desk.fails(4, 'db', 'preflight', '--db', other.db.url, fromPackage(await other.kit()))
   expect(theirs.result.findings).toMatchObject([{ script: 'preflight/2.sql', rows: 1 }])
   await acme.ok('log', 'load', theirs.result.problemFile)
-  const second = await fix(acme, theirs.result.findings[0].problem, { repair: 'update account set id = 2 where id = 9' })
+  const second = await fix(acme, theirs.result.findings[0].problem, {
+    repair: 'update account set id = 2 where id = 9',
+  })
   await other.takes(second.package, '--preflight')
   expect(await other.db.column('select id from account order by 1')).toEqual([1, 2])
 })
@@ -66,23 +74,37 @@ test('what a role lacks is found, and what it cannot see is unchecked', async ()
     alter table own owner to ${app}; alter table hidden owner to ${app}; alter table busy owner to ${app}; insert into hidden values (null);
     alter table hidden enable row level security, force row level security; create view report as select v from own`)
   await db.session('begin; lock table busy')
-  const report = await foresee(asRole(db, app), [
-    'alter table theirs add w int;\ncreate table more ();\ngrant select on own to nobody_here;\ncreate extension not_there',
-    'alter table own drop v;\nalter table hidden alter v set not null;\nalter table busy alter v set not null',
-  ], { timeoutMs: 300 })
+  const report = await foresee(
+    asRole(db, app),
+    [
+      'alter table theirs add w int;\ncreate table more ();\ngrant select on own to nobody_here;\ncreate extension not_there',
+      'alter table own drop v;\nalter table hidden alter v set not null;\nalter table busy alter v set not null',
+    ],
+    { timeoutMs: 300 },
+  )
   expect(objectsOf(report)).toEqual([
-    ...['0.sql:1 table public.theirs', '0.sql:2 schema public', '0.sql:3 role nobody_here', '0.sql:4 extension not_there'],
+    ...[
+      '0.sql:1 table public.theirs',
+      '0.sql:2 schema public',
+      '0.sql:3 role nobody_here',
+      '0.sql:4 extension not_there',
+    ],
     '1.sql:1 column public.own.v',
   ])
   expect(report.findings.at(-1).message).toContain('view public.report')
-  expect(report.unchecked.map(({ reason }) => reason)).toEqual([expect.stringContaining('row security'), expect.stringMatching(/lock|time/)])
+  expect(report.unchecked.map(({ reason }) => reason)).toEqual([
+    expect.stringContaining('row security'),
+    expect.stringMatching(/lock|time/),
+  ])
 })
 
 test('rows that cannot be converted are counted, and code that is not followed makes no finding', async () => {
   const db = await newDatabase()
   await db.rows(`create table t (day text, v int); insert into t values ('2020-01-01', null), ('never', null), ('soon', 1);
     create function fill() returns void language sql as 'update t set v = 0'`)
-  const report = await foresee(db, ["alter table t alter day type date using trim(day)::date;\nselect fill();\nalter table t alter v set not null"])
+  const report = await foresee(db, [
+    'alter table t alter day type date using trim(day)::date;\nselect fill();\nalter table t alter v set not null',
+  ])
   expect(report).toMatchObject({ findings: [{ line: 1, rows: 2 }], unchecked: [{ line: 2 }, { line: 3 }] })
   const [session, notices] = [await db.session(), []]
   await session.on('notice', ({ message }) => notices.push(message)).query(report.findings[0].query)

@@ -19,17 +19,19 @@ test('preflight says what really running the scripts does', { timeout: 1_800_000
     await session.query(site)
     const [failure, { findings, unchecked }] = [await firstFailure(session, scripts), await foresee(db, scripts)]
     const isThere = ({ script, line }) => script === failure?.script && line === failure.line
-    const isEarlier = ({ script, line }) => script < failure.script || (script === failure.script && line < failure.line)
+    const isEarlier = ({ script, line }) =>
+      script < failure.script || (script === failure.script && line < failure.line)
     const fault = (kind) => faults.push({ kind, site, scripts, failure, findings, unchecked })
     tally.pairs++
     if (failure ? findings.some(isEarlier) : findings.length > 0) fault('a false finding')
     if (!failure) continue
     tally.failures++
     if (findings.some(isThere)) tally.found++
-    else if (unchecked.some(isThere)) tally.unchecked++, console.log(scripts, failure, unchecked.filter(isThere))
+    else if (unchecked.some(isThere)) tally.unchecked++
     else fault('a failure that was neither found nor listed')
     for (const { rows, query } of findings.filter(isThere))
-      if (rows !== null && query.startsWith('select') && (await session.query(query)).rowCount !== rows) fault('another list')
+      if (rows !== null && query.startsWith('select') && (await session.query(query)).rowCount !== rows)
+        fault('another list')
   }
   if (RUNS > 80) console.log(tally)
   expect(faults.slice(0, 4)).toEqual([])

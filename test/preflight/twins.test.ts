@@ -19,7 +19,12 @@ test("a customer's view stops their kit alone, and their twin can be built for s
   for (const uri of ['a', 'b', 'c']) {
     await acme.customer(uri)
     const bank = new Bank(acme, uri, await newDatabase())
-    await bank.desk.upgrade({ url: `${bank.db.url}?schema=bank` }, fromPackage(await bank.kit(onScratch())), '--env', 'production')
+    await bank.desk.upgrade(
+      { url: `${bank.db.url}?schema=bank` },
+      fromPackage(await bank.kit(onScratch())),
+      '--env',
+      'production',
+    )
     if (uri !== 'c') await bank.db.rows(`set search_path = bank; ${OWN}`)
     await bank.desk.ok('log', 'export', '--db', bank.db.url, '--ignore', 'audit', '--out', 'log.json')
     await acme.ok('log', 'load', bank.desk.path('log.json'))
@@ -28,8 +33,21 @@ test("a customer's view stops their kit alone, and their twin can be built for s
   await acme.customer('d')
   const { desk, db } = banks[0]
   expect(desk.read('log.json')).not.toMatch(/hush|424242/)
-  expect(JSON.parse(desk.read('log.json')).structure.ignored).toEqual([{ object: 'view bank.audit', uses: ['column bank.account.note'] }])
-  await desk.ok('log', 'export', '--db', db.url, '--leave-out', 'sizes', '--leave-out', 'reports.*', '--out', 'less.json')
+  expect(JSON.parse(desk.read('log.json')).structure.ignored).toEqual([
+    { object: 'view bank.audit', uses: ['column bank.account.note'] },
+  ])
+  await desk.ok(
+    'log',
+    'export',
+    '--db',
+    db.url,
+    '--leave-out',
+    'sizes',
+    '--leave-out',
+    'reports.*',
+    '--out',
+    'less.json',
+  )
   expect(desk.read('less.json')).not.toMatch(/rich|notes"|"sizes": /)
 
   const twin = await newDatabase()
@@ -43,15 +61,26 @@ test("a customer's view stops their kit alone, and their twin can be built for s
   await acme.release({ '2.sql': 'alter table account drop holder' }, onScratch())
   const { result, output } = await acme.fails(4, 'kit', 'build', '--all', '--yes', '--no-package', onScratch())
   expect(result.kits.map(({ customer }) => customer)).toEqual(['c', 'd'])
-  expect(result.errors.map(({ error }) => error.message)).toEqual([1, 2].map(() => expect.stringContaining('view reports.rich')))
+  expect(result.errors.map(({ error }) => error.message)).toEqual(
+    [1, 2].map(() => expect.stringContaining('view reports.rich')),
+  )
   expect(output.match(/on the twin of kit/g)).toHaveLength(1)
   const { customers } = await acme.ok('customer', 'list')
-  expect(customers.map(({ readiness }) => readiness.hasLog && readiness.twin)).toEqual(['blocked', 'blocked', 'proved', false])
+  expect(customers.map(({ readiness }) => readiness.hasLog && readiness.twin)).toEqual([
+    'blocked',
+    'blocked',
+    'proved',
+    false,
+  ])
   await acme.ok('report', '--out', '.radix/report.html')
   expect(acme.read('.radix/report.html')).toMatch(/Blocked for 1.1: .*reports.rich/)
 })
 
-const VOCABULARY = { harmless: new Set(['lower']), others: new Set(['pg_read_file']), trustedExtensions: new Set(['citext']) }
+const VOCABULARY = {
+  harmless: new Set(['lower']),
+  others: new Set(['pg_read_file']),
+  trustedExtensions: new Set(['citext']),
+}
 
 test.each([
   "copy t to program 'true'",
@@ -73,10 +102,14 @@ test.each([
 })
 
 test("a routine gets a body of radix's own, and no constant leaves", async () => {
-  const { sql } = admit(await loadPrinter(), "create function f(a int) returns int as '/lib.so', 'f' language c security definer", VOCABULARY)
+  const { sql } = admit(
+    await loadPrinter(),
+    "create function f(a int) returns int as '/lib.so', 'f' language c security definer",
+    VOCABULARY,
+  )
   expect(sql).toMatch(/LANGUAGE plpgsql/)
   expect(sql).not.toMatch(/lib\.so|DEFINER/i)
-  expect(withNeutralConstants(`CHECK ("a1" > 12.5 AND b <> 'it''s'::character varying(20) AND nextval('s2'::regclass) > 0)`)).toBe(
-    `CHECK ("a1" > 1 AND b <> NULL::character varying(20) AND nextval('s2'::regclass) > 1)`,
-  )
+  expect(
+    withNeutralConstants(`CHECK ("a1" > 12.5 AND b <> 'it''s'::character varying(20) AND nextval('s2'::regclass) > 0)`),
+  ).toBe(`CHECK ("a1" > 1 AND b <> NULL::character varying(20) AND nextval('s2'::regclass) > 1)`)
 })

@@ -46,15 +46,19 @@ function install(source) {
 
 test("installed from npm pack's tarball, the demo runs and leaves a project to go on with", async () => {
   const { cwd, radix } = install(tarball())
-  expect(radix('demo', 'demo')).toContain('$ radix log load')
+  expect(radix('demo', 'demo')).toMatch(/has duplicates in 2 rows[^]*fix create[^]*0 findings, 0 unchecked[^]*Deployed/)
   expect((await new Site(path.join(cwd, 'demo')).ok('customer', 'list')).customers).toMatchObject([
-    { productionKit: '2-1.1' },
+    { productionKit: '3-1.1v1' },
   ])
 }, 400_000)
 
 // npm installs every development dependency for this, which takes minutes.
-test.runIf(inject('isLong'))('installed from a git URL, it is built and makes a project', () => {
-  const { cwd, radix } = install(`git+${pathToFileURL(copyOfCheckout().root)}`)
-  radix('init', 'project')
-  expect(fs.existsSync(path.join(cwd, 'project', '.git'))).toBe(true)
-}, 400_000)
+test.runIf(inject('isLong'))(
+  'installed from a git URL, it is built and makes a project',
+  () => {
+    const { cwd, radix } = install(`git+${pathToFileURL(copyOfCheckout().root)}`)
+    radix('init', 'project')
+    expect(fs.existsSync(path.join(cwd, 'project', '.git'))).toBe(true)
+  },
+  400_000,
+)

@@ -50,8 +50,8 @@ test('every tutorial and guide is followed here, and has no commands that this w
 
 test("the vendor's tutorial ends with the bank on the fix", async () => {
   const { site, output } = follow('tutorial.md', { before: withScratch() })
-  expect(output).toContain('exit code 1')
-  expect(site.read('bank/bank-log.json')).not.toContain('treasury@')
+  expect(output).toMatch(/has duplicates in 2 rows[^]*exit code 4[^]*Deployed kit 3-1.1v1/)
+  expect(site.read('bank/preflight.json')).not.toContain('treasury@')
   expect((await site.ok('customer', 'list', '--project', 'acme')).customers).toMatchObject([
     { productionKit: '3-1.1v1', problems: [] },
   ])

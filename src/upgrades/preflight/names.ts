@@ -25,6 +25,7 @@ const SPACES: [RegExp, string][] = [
   [/^OBJECT_(FUNCTION|PROCEDURE|ROUTINE|AGGREGATE)$/, 'routine'],
   [/^OBJECT_TABCONSTRAINT$/, 'constraint'],
 ]
+const SERVERS_NAME = /_(p?key|fkey|idx|check|excl|seq|not_null|stat)\d*$/
 const OF_TABLES = ['column', 'constraint', 'trigger', 'policy', 'rule']
 const spaceOf = (type = '') => SPACES.find(([pattern]) => pattern.test(type))?.[1] ?? type.slice(7).toLowerCase()
 
@@ -90,9 +91,7 @@ export function claimRelation(
 /** It is a finding only if no earlier statement can have made the object in a way that radix has missed. */
 export function missing(world: World, object: string, name: string, table?: Table): void {
   const lower = name.toLowerCase()
-  const mayBeServers = [...world.said].some(
-    (word) => lower.startsWith(`${word.slice(0, 20)}_`) || (word.length > 20 && lower.startsWith(word.slice(0, 20))),
-  )
+  const mayBeServers = SERVERS_NAME.test(name) && [...world.said].some((word) => lower.startsWith(word.slice(0, 20)))
   if (world.said.has(lower) || mayBeServers || /\W/.test(name) || table?.isRewritten || world.hasUnseenObjects) {
     if (table?.isVendors !== true) world.verdict.doubt(`no ${object} is known at that point`)
   } else world.obstruct({ object, sqlstate: '42704', message: `the ${object} does not exist` })

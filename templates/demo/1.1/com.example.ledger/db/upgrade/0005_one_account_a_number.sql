@@ -1,0 +1,1 @@
+create unique index concurrently account_number on account (replace(iban, ' ', ''));
