@@ -15,6 +15,7 @@ import type { TwinResult } from './twins.js'
 
 interface TwinRecord extends Pick<TwinResult, 'customer' | 'log' | 'state' | 'cause'> {
   release: string
+  notRebuilt: number
   at: string
 }
 
@@ -26,6 +27,8 @@ export interface Readiness {
   preflight: 'passed' | 'blocked' | null
   /** How many statements a preflight that passed has left unchecked. */
   unchecked: number
+  /** How many objects the twins lacked. */
+  notRebuilt: number
   blockedBy: string[]
 }
 
@@ -43,12 +46,21 @@ export async function recordTwins(
   release: string,
   results: readonly TwinResult[],
 ): Promise<void> {
-  for (const { customer, log, state, cause } of results) {
+  for (const { customer, log, state, cause, notRebuilt } of results) {
     const known = (await recordsIn(await catalog.folder(customerPath(customer)))).findLast(
       (own) => own.release === release && own.log === log,
     )
     if ((known?.state ?? 'unproved') === state && (state !== 'blocked' || known?.cause === cause)) continue
-    const record = { format: FORMAT, customer, release, log, state, cause, at: new Date().toISOString() }
+    const record = {
+      format: FORMAT,
+      customer,
+      release,
+      log,
+      state,
+      cause,
+      notRebuilt: notRebuilt.length,
+      at: new Date().toISOString(),
+    }
     change.put(`${customerPath(customer)}/Twins/${sha256(toJsonText(record)).slice(0, 16)}.json`, record)
   }
 }
@@ -75,6 +87,7 @@ function readinessOf(release: string | null, all: readonly LogSummary[], records
           : null,
     preflight: findings.length > 0 ? 'blocked' : hasPassed ? 'passed' : null,
     unchecked: asked.reduce((sum, { preflight }) => sum + (preflight?.unchecked ?? 0), 0),
+    notRebuilt: twins.reduce((sum, own) => sum + (own?.notRebuilt ?? 0), 0),
     blockedBy: [...findings.map(({ id, script, message }) => `problem ${id}, ${script}: ${message}`), ...blocked],
   }
 }
@@ -98,11 +111,11 @@ export async function withReadiness<T extends FleetRow>(
   }))
 }
 
-export function describeReadiness({ hasLog, twin, preflight, unchecked, blockedBy }: Readiness): string[] {
+export function describeReadiness({ hasLog, twin, preflight, unchecked, notRebuilt, blockedBy }: Readiness): string[] {
   if (!hasLog) return ['never sent a log']
   return [
     ...(blockedBy.length > 0 ? ['blocked'] : []),
-    ...(twin === 'proved' ? ['proved on twin'] : []),
+    ...(twin === 'proved' ? [`proved on twin${notRebuilt > 0 ? ` (${notRebuilt} not rebuilt)` : ''}`] : []),
     ...(preflight === 'passed' ? [`passed preflight${unchecked > 0 ? ` (${unchecked} unchecked)` : ''}`] : []),
   ]
 }

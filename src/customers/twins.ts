@@ -78,7 +78,12 @@ export async function proveOnTwins(
     const twin = await twinOf(log, context)
     const hasNone = twin.lacking.some(({ object }) => /^(structure|definitions)$/.test(object))
     const outcome: TwinOutcome = hasNone
-      ? { state: 'unproved', cause: 'The log does not hold its structure.', notRebuilt: [] }
+      ? {
+          state: 'unproved',
+          cause:
+            'The log holds no structure: that was left out, or radix there is older, or their last kit was unfinished or built with --no-verify.',
+          notRebuilt: [],
+        }
       : await prover.prove(twin, context.target)
     results.push(
       resultOf(log, hasNone ? outcome : { ...outcome, notRebuilt: [...twin.lacking, ...outcome.notRebuilt] }),

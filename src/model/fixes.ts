@@ -90,7 +90,10 @@ export interface Recipient {
 export function newerFeatures(fix: Fix): string[] {
   const { name } = fix.script
   return [
-    fix.repair && fix.format > FORMAT && `the repair of ${name} must run only after its own failure`,
+    fix.repair &&
+      fix.foreseenIn === undefined &&
+      fix.format > FORMAT &&
+      `the repair of ${name} must run only after its own failure`,
     fix.downgrade && `the corrected ${name} has a downgrade of its own`,
     fix.halfRun === 'restart' && `a half-run ${name} must start again`,
   ].filter(present)

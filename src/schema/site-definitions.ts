@@ -86,7 +86,11 @@ function changing(expected: Blueprint, actual: Blueprint, key: string): string[]
 
 /** The product's objects that an object of the site's rests on, with all its parts. */
 export function productUses(expected: Blueprint, actual: Blueprint, key: string): string[] {
-  const own = [key, ...actual.partsOf(key)].flatMap((part) => [...actual.uses(part), actual.get(part).of ?? ''])
+  const own = [key, ...actual.partsOf(key)].flatMap((part) => [
+    ...actual.uses(part),
+    actual.get(part).of ?? '',
+    `table ${actual.get(part).type?.replace(/\[\]$|"/g, '') ?? ''}`,
+  ])
   return unique(own).filter((used) => expected.has(used) && kindOf(used) !== 'schema')
 }
 

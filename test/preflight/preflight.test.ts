@@ -1,9 +1,11 @@
 import fs from 'node:fs'
+import path from 'node:path'
 import { expect, test } from 'vitest'
 import { Bank, fix } from '../support/bank.js'
 import { newDatabase, server, uniqueName } from '../support/database.js'
+import { startServer } from '../support/server.js'
 import { fromPackage, vendor } from '../support/site.js'
-import { foresee } from './foresee.js'
+import { firstFailure, foresee } from './foresee.js'
 
 const asRole = ({ url }, username) => ({ url: Object.assign(new URL(url), { username }).href })
 const objectsOf = ({ findings }) => findings.map(({ script, line, object }) => `${script}:${line} ${object}`)
@@ -109,4 +111,84 @@ test('rows that cannot be converted are counted, and code that is not followed m
   const [session, notices] = [await db.session(), []]
   await session.on('notice', ({ message }) => notices.push(message)).query(report.findings[0].query)
   expect(notices).toEqual([expect.stringContaining('never'), expect.stringContaining('soon')])
+})
+
+const PRODUCT = `create type mood as enum ('a'); create table t (id int primary key, s text, n int); create table c (t_id int);
+  create table p (k int, s text) partition by range (k); create table p1 partition of p for values from (0) to (10)`
+const HARD = [
+  ['create index on t (lower(s))', 'alter table t alter s type int using s::int', 'found'],
+  ['alter table t add check (n > 0)', 'alter table t alter n type text', 'found'],
+  ['alter table c add foreign key (t_id) references t', 'alter table t alter id type text', 'found'],
+  ["alter table t alter s set default 'x'", 'alter table t alter s type int using s::int', 'found'],
+  ['create table history (old t)', 'alter table t alter s type varchar', 'found'],
+  ["alter type mood add value 'b'", "alter type mood add value 'b'", 'found'],
+  ['create view v as select s from p1', 'alter table p drop s', 'found'],
+  ['create view v as select s from p1', 'alter table p alter s type varchar', 'found'],
+  ['insert into t values (1, null, -1)', 'create index on t (sqrt(n))', 'found'],
+  ["insert into t values (1, '1'); create index on t ((s::int))", "update t set s = s || 'x'", 'found'],
+  ['create table taken ()', 'alter table t rename constraint t_pkey to taken', 'found'],
+  ['create index on t (s)', 'alter table t alter s type json using s::json', 'unchecked'],
+  [
+    'insert into t select 1, string_agg(md5(n::text), $$$$) from generate_series(1, 300) n',
+    'create index on t (s)',
+    'unchecked',
+  ],
+  ['insert into t values (1, null, 0)', 'create materialized view m as select 1 / n from t', 'unchecked'],
+  ['insert into p values (5)', 'update p set k = k + 10', 'unchecked'],
+  [
+    'insert into t values (1)',
+    "savepoint s; update t set s = 'x'; rollback to s; alter table t alter s set not null",
+    'unchecked',
+  ],
+  [
+    "insert into t values (1, 'high')",
+    "create type e as enum ('low', 'high'); alter table t alter s type e using s::e; alter table t add check (s >= 'low')",
+    'passes',
+  ],
+  [
+    'insert into t values (1), (2)',
+    'alter table t add u int unique deferrable initially deferred; update t set u = 1; update t set u = id',
+    'passes',
+  ],
+  ['insert into p values (5)', 'drop table p1; alter table p alter s set not null', 'passes'],
+  ['alter table t add check (id > n)', 'alter table t alter id type text, alter n type text', 'passes'],
+]
+
+test("a site's own indexes, keys, defaults and partitions are never passed over in silence", async () => {
+  const db = await newDatabase()
+  const session = await db.session('set client_min_messages = error')
+  const outcomes = []
+  for (const [site, sql] of HARD) {
+    await session.query(`drop schema public cascade; create schema public; ${PRODUCT}; ${site}`)
+    const scripts = [sql.replaceAll('; ', ';\n')]
+    const [failure, { findings, unchecked }] = [await firstFailure(session, scripts), await foresee(db, scripts)]
+    const said =
+      findings.length > 0 ? 'found' : unchecked.some(({ line }) => line === failure?.line) ? 'unchecked' : 'silent'
+    outcomes.push([site, sql, failure ? said : findings.length > 0 ? 'false alarm' : 'passes'])
+  }
+  expect(outcomes).toEqual(HARD)
+})
+
+test('on a standby, a role that only reads is told what the owner would meet', async ({ onTestFinished }) => {
+  const own = await startServer({ major: 'oldest' })
+  onTestFinished(() => own.remove())
+  const [acme, db] = [await vendor(), await newDatabase(own.url)]
+  await acme.release({ '1.sql': "create table t (v text); insert into t values ('1'), ('x')" })
+  await acme.upgrade(db)
+  await acme.release({ '2.sql': 'create table more ();\nalter table t alter v type bool using v::bool' })
+  await db.rows('create role reader login in role pg_read_all_data; create view hush as select v from t')
+  await own.halt()
+  fs.writeFileSync(path.join(own.data, 'standby.signal'), '')
+  await own.start()
+  const { result } = await acme.fails(4, 'db', 'preflight', '--db', asRole(db, 'reader').url, '--leave-out', 'hush')
+  expect(await db.value('select pg_is_in_recovery()')).toBe(true)
+  expect(result).toMatchObject({
+    role: 'postgres',
+    findings: [
+      { line: 2, rows: null },
+      { line: 2, rows: 1 },
+    ],
+    unchecked: [],
+  })
+  expect(fs.readFileSync(result.problemFile, 'utf8')).not.toContain('hush')
 })

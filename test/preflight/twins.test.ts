@@ -4,6 +4,7 @@ import { withNeutralConstants } from '../../src/schema/site-definitions.js'
 import { loadPrinter } from '../../src/scripts/printer.js'
 import { Bank } from '../support/bank.js'
 import { newDatabase } from '../support/database.js'
+import { BANK } from '../support/names.js'
 import { fromPackage, onScratch, vendor } from '../support/site.js'
 
 const OWN = `create schema reports; create table reports.notes (id serial primary key, account int references account, body varchar(30) default 'hush');
@@ -93,6 +94,8 @@ test.each([
   'create table t as select 1',
   "create table t (v text default pg_read_file('f'))",
   'create extension file_fdw',
+  'create extension citext schema pg_catalog',
+  'create domain radix.d as int',
   'alter table t owner to someone',
   'drop schema radix cascade',
   'create rule r as on insert to t do delete from u',
@@ -112,4 +115,36 @@ test("a routine gets a body of radix's own, and no constant leaves", async () =>
   expect(
     withNeutralConstants(`CHECK ("a1" > 12.5 AND b <> 'it''s'::character varying(20) AND nextval('s2'::regclass) > 0)`),
   ).toBe(`CHECK ("a1" > 1 AND b <> NULL::character varying(20) AND nextval('s2'::regclass) > 1)`)
+})
+
+test('a stand-in blocks what its original blocks, and nothing else', async () => {
+  const acme = await vendor()
+  const tables = ['parent', 'child', 'watched', 'counted', 'kept']
+  await acme.release(
+    { '1.sql': tables.map((name) => `create table ${name} (id int primary key, v int);`).join('') },
+    onScratch(),
+  )
+  await acme.customer()
+  const bank = new Bank(acme, BANK, await newDatabase())
+  await bank.takes(await bank.kit(onScratch()), '--env', 'production')
+  await bank.db
+    .rows(`alter table child add constraint own_key foreign key (v) references parent; create table own_history (old kept);
+    create trigger own_trigger before update of v on watched for each row execute function suppress_redundant_updates_trigger();
+    create policy own_policy on watched using (v > 0); create function total() returns bigint begin atomic select count(v) from counted; end`)
+  await bank.desk.ok('log', 'export', '--db', bank.db.url, '--ignore', '*own_*', '--out', 'log.json')
+  await acme.ok('log', 'load', bank.desk.path('log.json'))
+  const twin = await newDatabase()
+  expect((await acme.ok('customer', 'twin', BANK, '--db', twin.url)).notRebuilt).toEqual([])
+  const changes = tables.flatMap((name) => [
+    `drop table ${name}`,
+    `alter table ${name} drop v`,
+    `alter table ${name} alter v type bigint`,
+  ])
+  const refusals = async (db) => {
+    const refused = []
+    for (const sql of changes) await db.rows(`begin; ${sql}; rollback`).catch(() => refused.push(sql))
+    return refused
+  }
+  expect(await refusals(twin)).toEqual(await refusals(bank.db))
+  expect(await refusals(twin)).toContain('drop table parent')
 })

@@ -63,6 +63,7 @@ export async function startServer({ major = 'newest', settings = { fsync: 'off' 
   const server = {
     url,
     port,
+    data,
     async start() {
       child = spawn(
         path.join(bin, 'postgres'),

@@ -171,3 +171,21 @@ test('the first release runs the scripts of a squashed package, and goes on from
     expect(await db.column('select cents from account')).toEqual([6])
   }
 })
+
+test("the first release passes over a preflight's queries and twins, and refuses its findings and their repair", async () => {
+  const site = await vendor()
+  await site.release(TABLE, onScratch())
+  const bank = await Bank.of(site)
+  await twins(bank)
+  await bank.reports()
+  await site.release({ '2.sql': 'alter table account add unique (id)', 'preflight/a.sql': 'select where false' })
+  const zip = await bank.kit(onScratch())
+  const { result } = await bank.desk.fails(4, 'db', 'preflight', '--db', bank.db.url, fromPackage(zip))
+  expect((await old(site).fails(3, 'log', 'load', result.problemFile)).message).toContain('format 3')
+  expect((await old(site).ok('customer', 'list')).customers).toHaveLength(1)
+  await old(new Site()).upgrade(await newDatabase(), fromPackage(zip))
+  await site.ok('log', 'load', result.problemFile)
+  const repair = await fix(site, result.findings[0].problem, { repair: 'delete from account' })
+  bank.desk = old(bank.desk)
+  expect((await bank.refuses(3, repair.package)).code).toBe('newer-format')
+})

@@ -81,7 +81,7 @@ export default class DbCheck extends RadixCommand<typeof DbCheck> {
     const hint = `${remedy}, or list the site's own objects under "ignore" in project.json.`
     return {
       data: { ...result, ...repair?.data },
-      text: [...text, ...(repair?.text ?? [])],
+      text: [text, repair?.text ?? []].flat(),
       error:
         differences.length > 0
           ? (repair?.error ??

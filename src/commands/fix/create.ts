@@ -16,7 +16,10 @@ export default class FixCreate extends RadixCommand<typeof FixCreate> {
   static override flags = {
     problem: requiredFlag("The problem's id, from a loaded log", 'ID'),
     script: textFlag('The corrected script (default: it stays as it is)', 'FILE'),
-    repair: textFlag('A script that runs first, only on a database that has failed in this way', 'FILE'),
+    repair: textFlag(
+      'A script that runs first, only on a database that has failed in this way, or whose preflight has found the problem',
+      'FILE',
+    ),
     downgrade: textFlag("What undoes the corrected script, if the original's downgrade does not", 'FILE'),
     'half-run': choiceFlag('Whether a script that had run in part goes on where it stopped, or starts again', HALF_RUN),
     'all-customers': switchFlag('Give the repair to every customer whose database fails in this way'),
@@ -42,7 +45,7 @@ export default class FixCreate extends RadixCommand<typeof FixCreate> {
       text: [
         ...describeKits(kits),
         forwardedFrom === undefined
-          ? 'The customer runs the command that failed, "radix deploy" or "radix db upgrade", with it, and the upgrade goes on.'
+          ? 'The customer runs "radix deploy" or "radix db upgrade" with it, in the place of the earlier package.'
           : `The reseller runs "radix kit load" with it, and then "radix kit build --customer ${forwardedFrom}" for the same release as before.`,
       ],
     }

@@ -28,7 +28,7 @@ function valueSql(blueprint: Blueprint, column: string, n: number, isFrugal: boo
   const { of = '', type = '', notNull, default: value, generated } = blueprint.get(column)
   const users = blueprint
     .usedBy(blueprint.sourceOf(column) ?? column)
-    .map((key) => ({ key, ...blueprint.get(key) }) as Record<string, string>)
+    .map((key): Record<string, string> => ({ key, ...blueprint.get(key) }))
   const key = users.find(({ definition = '', of: table }) => definition.startsWith('FOREIGN') && table === of)
   const { bound = '', parents } = blueprint.get(of)
   const isPartitionKey = mentions(

@@ -102,6 +102,8 @@ function faultOf(node: Node, { harmless, others }: Vocabulary): string | undefin
       (key === 'schemaname' || first.startsWith('pg_'))
     )
       faults.push(`it names ${first}`)
+    else if (/^(typeName|domainname|options)$/.test(key) && Array.isArray(value) && NOT_THE_SITES.test(first))
+      faults.push(`it names ${first}`)
     else if (key === 'objects' && names.some((name) => NOT_THE_SITES.test(name) && name !== 'pg_catalog'))
       faults.push("it drops what is not the site's")
     else if (key === 'funcname' && value === own) {

@@ -5,6 +5,7 @@ import { must, refused } from '../../model/errors.js'
 import { placementOf } from '../../model/product-schema.js'
 import type { Structure } from '../../model/upgrade-log.js'
 import { clip, oneLine } from '../../model/wording.js'
+import { isRoutine } from '../../schema/keys.js'
 import { movesBetween } from '../../schema/relocation.js'
 import { loadPrinter, type Printer } from '../../scripts/printer.js'
 import { identifier, literal } from '../../scripts/quoting.js'
@@ -186,8 +187,9 @@ export async function rebuild(stage: Stage, version: Version, structure: Structu
     await rebuilder.begin()
     for (const [from, to] of moves) await session.send(`alter schema ${from} rename to ${to}`)
     const failures = await rebuilder.runAll(definitions)
+    // A routine has lost its body, and with it what that rests on.
     const undefinedOnes = definitions.filter(
-      ({ object, sql }) => sql.length === 0 || failures.some((own) => own.object === object),
+      ({ object, sql }) => sql.length === 0 || isRoutine(object) || failures.some((own) => own.object === object),
     )
     const others = [
       ...ignored,
@@ -195,7 +197,7 @@ export async function rebuild(stage: Stage, version: Version, structure: Structu
     ]
     if (others.length > 0) {
       const { blueprint } = await stage.blueprint({ isInTransaction: true })
-      const lacking = others.filter(({ object }) => !blueprint.has(object))
+      const lacking = others.filter(({ object }) => isRoutine(object) || !blueprint.has(object))
       const missed = await rebuilder.runAll(
         lacking.map(({ object, uses }) => ({ object, sql: standIn(blueprint, object, uses) })),
       )

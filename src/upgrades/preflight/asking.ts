@@ -12,12 +12,15 @@ import type { Question } from './verdict.js'
 
 /** Behind a lock that keeps readers out there is nothing to wait for. */
 const LONGEST_LOCK_WAIT_MS = 2000
+const NO_SUCH_FUNCTION = '42883'
 const ABOUT_A_VALUE = /^2[23]/
 
 export interface Answer {
   /** Null if there is at least one, and they could not be counted. */
   rows: number | null
-  query: string
+  query: string | null
+  /** In the place of the question's. */
+  message?: string
 }
 
 export function limitsSql(timeoutMs: number): string {
@@ -66,6 +69,7 @@ export class Asker {
     const { code = '' } = error
     if (code === '57014') return new Doubt(`the query ran out of time, after ${duration(this.timeoutMs)}`)
     if (code === '55P03') return new Doubt('another session holds a lock that keeps readers out')
+    if (code === '21000') return new Doubt('several rows offer different values for one row, and the server takes any')
     if (code === '40001') return new Doubt('the standby cancelled the query, to go on with recovery')
     if (code === '42501')
       return new Doubt(`row security hides rows from this role, or it may not read them (${oneLine(error.message)})`)
@@ -77,11 +81,13 @@ export class Asker {
     return Number(Object.values((await this.rows<Record<string, string>>(sql, settings))[0] ?? {})[0])
   }
 
-  async answer({ count, list, fallible }: Question, settings: readonly string[]): Promise<Answer | Doubt> {
+  async answer({ count, list, fallible, ifUnfit }: Question, settings: readonly string[]): Promise<Answer | Doubt> {
     try {
       return { rows: await this.count(count, settings), query: list }
     } catch (error) {
       const doubt = this.doubtOf(error)
+      if (ifUnfit !== undefined && codeOf(error) === NO_SUCH_FUNCTION)
+        return { rows: null, query: null, message: ifUnfit }
       if (!fallible || !ABOUT_A_VALUE.test((error as QueryError).code ?? '')) return doubt
       const query = rowByRow(fallible, "raise notice '%', radix_row")
       try {

@@ -40,7 +40,7 @@ export interface TableRow {
 export interface RuleRow {
   id: string
   table: string
-  /** As pg_constraint's, and `u` for a unique index too. */
+  /** As pg_constraint's, and `u` for an index that is unique or computed. */
   kind: string
   columns: number[] | null
   parent: string | null
@@ -77,6 +77,7 @@ export interface Catalog {
 
 const id = (catalog: string, oid: string, column = '0') =>
   `concat('${catalog}'::regclass::oid, ':', ${oid}, ':', ${column})`
+const IS_RULE = '(indisunique or indexprs is not null or indpred is not null)'
 const USERS = 'oid >= 16384'
 
 function thingsSql(role: string): string {
@@ -125,7 +126,7 @@ const queries = (role: string) => [
     concat(confupdtype, confdeltype, confmatchtype) as actions, convalidated as "isValid", condeferrable as "isDeferrable"
     from pg_constraint where conrelid >= 16384 and contype in ('c', 'f', 'x', 'n') and (contype <> 'f' or conparentid = 0)
   union all select ${id('pg_class', 'indexrelid')}, ${id('pg_class', 'indrelid')}, case when indisprimary then 'p' else 'u' end,
-    (indkey::int2[])[0:indnkeyatts - 1], null, null, '', indisvalid, not indimmediate from pg_index where indrelid >= 16384 and indisunique`,
+    (indkey::int2[])[0:indnkeyatts - 1], null, null, '', indisvalid, not indimmediate from pg_index where indrelid >= 16384 and ${IS_RULE}`,
   `select ${id('pg_type', 'oid')} as id, ${id('pg_type', 'typarray')} as array, typtype = 'd' as "isDomain",
     typtypmod <> -1 and typbasetype <> 'numeric'::regtype as cuts,
     case when typtype = 'e' then array(select enumlabel::text from pg_enum where enumtypid = pg_type.oid order by enumsortorder) end as labels from pg_type`,
@@ -144,7 +145,7 @@ function printedSql(words: readonly string[]): string {
   const named = `(select oid from pg_class where lower(relname) = any (${literal(`{${words.map((word) => JSON.stringify(word)).join(',')}}`)}::text[]))`
   return `select ${id('pg_class', 'adrelid', 'adnum')} as id, pg_get_expr(adbin, adrelid) as text from pg_attrdef where adrelid in ${named}
     union all select ${id('pg_constraint', 'oid')}, pg_get_expr(conbin, conrelid) from pg_constraint where contype = 'c' and conrelid in ${named}
-    union all select ${id('pg_class', 'indexrelid')}, pg_get_indexdef(indexrelid) from pg_index where indisunique and indrelid in ${named}`
+    union all select ${id('pg_class', 'indexrelid')}, pg_get_indexdef(indexrelid) from pg_index where ${IS_RULE} and indrelid in ${named}`
 }
 
 export async function readCatalog(

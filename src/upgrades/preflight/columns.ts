@@ -3,14 +3,14 @@ import { stringsIn } from '../../scripts/parser.js'
 import { addConstraint, setNotNull, validate } from './constraints.js'
 import { render } from './expressions.js'
 import { claim, claimRelation, dropThings, missing, needsRoles } from './names.js'
-import { isWidening, misfits, required, storedAs, violations } from './questions.js'
+import { misfits, required, storedAs } from './questions.js'
+import { retype } from './retyping.js'
 import { attempt, Doubt, known, plain, type Column, type Piece } from './rows.js'
-import { columnPiece, familyOf, newTable, type Table } from './tables.js'
-import { ALL_RIGHTS, labelOf } from './things.js'
+import { familyOf, inHeirs, newTable, type Table } from './tables.js'
+import { ALL_RIGHTS } from './things.js'
 import { blur } from './unseen.js'
 import { LOCKS } from './verdict.js'
 import { namesOf, partsOf, type World } from './world.js'
-import { recheck, typeOfValue } from './writes.js'
 
 /** CREATE TABLE and ALTER TABLE. */
 
@@ -22,15 +22,16 @@ const SERIALS: Record<string, string> = {
   bigserial: 'int8',
   serial8: 'int8',
 }
-/** What the server rebuilds by itself when a column's type changes. */
-const FOLLOWS_TYPE = ['index', 'constraint', 'sequence']
-const STATISTICS = '3381:'
 /** The server takes a statement's parts in this order, whatever order they are written in. */
 const PASSES = [/^AT_Drop/, /^AT_AlterColumnType/, /^AT_AddColumn/, /./]
 const REWRITES = /^AT_Set(TableSpace|Logged|UnLogged|AccessMethod)$/
 
-const constraintsOf = ({ constraints = [] }: ColumnDef) =>
-  constraints.flatMap((node) => ('Constraint' in node ? node.Constraint : []))
+/** In a column's definition, DEFERRABLE is a node of its own, after the constraint. */
+function constraintsOf({ constraints = [] }: ColumnDef): Constraint[] {
+  const all = constraints.flatMap((node) => ('Constraint' in node ? node.Constraint : []))
+  const isDeferred = (at: number) => /^CONSTR_ATTR_DEFERR/.test(all[at]?.contype ?? '')
+  return all.map((own, at) => (isDeferred(at + 1) ? { ...own, deferrable: true } : own))
+}
 
 function fillOf(world: World, expression: Node | undefined): Column['fill'] {
   if (!expression) return undefined
@@ -72,9 +73,10 @@ function addColumn(world: World, table: Table, definition: ColumnDef, mayExist =
     return storedAs(world, known(fill ?? plain('null')), type)
   })
   if (generated && !table.isVendors)
-    world.verdict.ask(() =>
-      misfits(world, table, table.rows, column, known(fill === 'sequence' ? value : (fill ?? value))),
-    )
+    world.verdict.ask(() => ({
+      ...misfits(world, table, table.rows, column, known(fill === 'sequence' ? value : (fill ?? value))),
+      message: `${name} of ${table.thing.name} cannot be computed`,
+    }))
   table.allColumns.push(column)
   table.rows = table.rows.with(new Map([[column, value]]))
   const isVolatile =
@@ -98,72 +100,6 @@ function addColumn(world: World, table: Table, definition: ColumnDef, mayExist =
   }
 }
 
-function retype(
-  world: World,
-  table: Table,
-  column: Column,
-  { typeName, raw_default: using, collClause }: ColumnDef,
-  retyped: Column[],
-): void {
-  const object = labelOf(column.thing)
-  const users = world.things.dependents(column.thing.id).flatMap(({ from, type }) => {
-    const user = world.things.get(from)
-    const isOwnDefault = user?.kind === 'default' && type !== 'n'
-    return from.startsWith('new:') ||
-      from.startsWith(STATISTICS) ||
-      isOwnDefault ||
-      FOLLOWS_TYPE.includes(user?.kind ?? '')
-      ? []
-      : from
-  })
-  if (users.length > 0)
-    world.obstruct({
-      object,
-      sqlstate: '0A000',
-      message: `the type of the ${object} cannot be changed, since it is used by`,
-      users,
-    })
-  const [old, type] = [
-    column.type,
-    collClause ? new Doubt(`${column.thing.name} gets a collation of its own`) : world.type(typeName),
-  ]
-  // A cast to the new type is what the server would do anyway, unless it cuts a string short.
-  const isCast =
-    using &&
-    'TypeCast' in using &&
-    !(type instanceof Doubt) &&
-    !/char|bit/.test(type.name) &&
-    JSON.stringify(world.type(using.TypeCast.typeName), ['sql', 'labels']) === JSON.stringify(type, ['sql', 'labels'])
-  const operand = isCast ? using.TypeCast.arg : using
-  const from = operand ? typeOfValue(world, table, operand) : old instanceof Doubt ? undefined : old
-  const isOwn = !operand || ('ColumnRef' in operand && stringsIn(operand, 'sval').at(-1) === column.thing.name)
-  const isSafe = isOwn && from !== undefined && !(type instanceof Doubt) && isWidening(from, type)
-  const isInPlace =
-    isSafe &&
-    (from.sql === type.sql || (/^(text|varchar)$/.test(from.name) && !from.labels) || from.name === 'numeric') &&
-    (from.name !== 'numeric' || type.name === 'numeric')
-  if (!isInPlace) world.verdict.takes(table, 'rewrite', LOCKS.all)
-  column.type = type
-  world.things.redefine(column.thing)
-  const before = table.rows
-  const value = attempt(() => {
-    const piece = operand ? render(world, operand) : columnPiece(column)
-    if (before.usedBy(piece).some((own) => retyped.includes(own)))
-      throw new Doubt('it uses a column that the same statement converts')
-    return piece
-  })
-  retyped.push(column)
-  table.rows = before.with(new Map([[column, attempt(() => storedAs(world, known(value), type))]]))
-  if (isSafe || table.isVendors) return
-  world.verdict.ask(() => misfits(world, table, before, column, known(value), from))
-  recheck(world, table, [column], table.rows, true)
-  for (const rule of world.rules(
-    ({ parent, demand, isValid }) =>
-      parent === table && isValid && 'parentColumns' in demand && demand.parentColumns.includes(column),
-  ))
-    world.verdict.ask(() => violations(world, rule))
-}
-
 function dropPart(
   world: World,
   table: Table,
@@ -171,7 +107,12 @@ function dropPart(
   { name = '', missing_ok: mayLack, behavior }: AlterTableCmd,
 ): void {
   const [thing] = world.things.named(table.thing, space, name)
-  if (thing) dropThings(world, [thing], behavior === 'DROP_CASCADE')
+  if (thing)
+    dropThings(
+      world,
+      [thing, ...(table.isPartitioned ? inHeirs(world, table, space, name) : [])],
+      behavior === 'DROP_CASCADE',
+    )
   else if (!mayLack) missing(world, `${space} ${table.thing.name}.${name}`, name, table)
   if (space === 'column') table.rows = table.rows.withColumns([...world.columnsOf(table), table.place])
   else if (!thing)
@@ -189,8 +130,8 @@ function alter(world: World, table: Table, command: AlterTableCmd, retyped: Colu
   if (def && 'ColumnDef' in def && subtype === 'AT_AddColumn')
     return addColumn(world, table, def.ColumnDef, command.missing_ok)
   if (def && 'ColumnDef' in def && subtype === 'AT_AlterColumnType')
-    retype(world, table, column(), def.ColumnDef, retyped)
-  else if (def && 'Constraint' in def && subtype === 'AT_AddConstraint') addConstraint(world, table, def.Constraint)
+    return retype(world, table, column(), def.ColumnDef, retyped)
+  if (def && 'Constraint' in def && subtype === 'AT_AddConstraint') addConstraint(world, table, def.Constraint)
   else if (subtype === 'AT_DropColumn' || subtype === 'AT_DropConstraint')
     dropPart(world, table, subtype.slice(7).toLowerCase(), command)
   else if (subtype === 'AT_SetNotNull') setNotNull(world, table, column())
@@ -223,8 +164,8 @@ function alter(world: World, table: Table, command: AlterTableCmd, retyped: Colu
 
 export function alterTable(world: World, { relation, cmds = [], missing_ok: mayLack }: AlterTableStmt): void {
   const thing = world.find('relation', partsOf(relation))
-  if (!thing)
-    return mayLack ? undefined : missing(world, `table ${partsOf(relation).join('.')}`, relation?.relname ?? '')
+  if (!thing && !mayLack) missing(world, `table ${partsOf(relation).join('.')}`, relation?.relname ?? '')
+  if (!thing) return
   world.mustOwn(thing)
   const commands = cmds.flatMap((node) => ('AlterTableCmd' in node ? node.AlterTableCmd : []))
   needsRoles(

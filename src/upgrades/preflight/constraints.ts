@@ -1,12 +1,12 @@
 import type { Constraint, IndexStmt } from 'libpg-query'
 import { present } from '../../model/collections.js'
-import { must } from '../../model/errors.js'
 import { stringsIn } from '../../scripts/parser.js'
 import { render } from './expressions.js'
 import { claim } from './names.js'
-import { required, violations } from './questions.js'
+import { oversized, required, violations } from './questions.js'
 import { attempt, Doubt, type Column } from './rows.js'
-import { boundTo, uniqueDemand, type Rule, type Table } from './tables.js'
+import { boundTo, indexDemand, type Rule, type Table } from './tables.js'
+import { labelOf } from './things.js'
 import { LOCKS, type Work } from './verdict.js'
 import { namesOf, type World } from './world.js'
 
@@ -43,10 +43,10 @@ function addRule(world: World, rule: Omit<Rule, 'isValid' | 'isDeferrable'>, con
   return own
 }
 
-function uniqueRule(world: World, table: Table, index: IndexStmt): Pick<Rule, 'table' | 'demand' | 'columns'> {
+function indexRule(world: World, table: Table, index: IndexStmt): Pick<Rule, 'table' | 'demand' | 'columns'> {
   const names = [...stringsIn(index.indexParams, 'name'), ...stringsIn([index.indexParams, index.whereClause], 'sval')]
   const columns = names.flatMap((name) => world.columnsOf(table).find(({ thing }) => thing.name === name) ?? [])
-  return { table, columns, demand: attempt(() => uniqueDemand(world, table, index)) }
+  return { table, columns, demand: attempt(() => indexDemand(world, table, index)) }
 }
 
 export function createIndex(world: World, index: IndexStmt): void {
@@ -54,7 +54,7 @@ export function createIndex(world: World, index: IndexStmt): void {
   if (world.find('relation', [relation?.relname ?? ''])?.kind === 'materialized view' && !index.unique) return
   const table = world.table(relation)
   world.mustOwn(table.thing)
-  const rule = uniqueRule(world, table, index)
+  const rule = indexRule(world, table, index)
   const usual = usualName(table, stringsIn(index.indexParams, 'name'), 'idx')
   const partOf = [table.thing, ...rule.columns.map(({ thing }) => thing)]
   const wish = { space: 'relation', kind: 'index', name: idxname ?? usual.name, partOf }
@@ -64,17 +64,12 @@ export function createIndex(world: World, index: IndexStmt): void {
   })
   if (!thing || (table.isPartitioned && relation?.inh !== true)) return
   const lock = index.concurrent ? LOCKS.light : LOCKS.writes
-  if (index.unique) return validate(world, addRule(world, { ...rule, thing }, {}), lock, 'index')
-  world.verdict.takes(table, 'index', lock)
-  const { demand } = rule
-  const isComputed = index.whereClause !== undefined || JSON.stringify(index.indexParams).includes('"expr"')
-  // Only a cast or a division is likely to raise an error for some rows.
-  if (isComputed && !table.isVendors && /"TypeCast":\{"arg":\{"(?!A_Const)|"sval":"[/%]"/.test(JSON.stringify(index)))
-    world.verdict.ask(() => {
-      const question = violations(world, { ...rule, demand, thing, isValid: true, isDeferrable: false })
-      const { rows, columns, value } = must(question.fallible, 'expression')
-      return { ...question, message: `the index ${thing.name} cannot be computed`, count: `select 0 * count(${value}) from ${rows.from(columns)}` }
-    })
+  const columns = stringsIn(index.indexParams, 'name').map((name) => world.column(table, name))
+  const mayRaise = /"FuncCall"|"TypeCast":\{"arg":\{"(?!A_Const)|"sval":"[-+*/%^]"/.test(JSON.stringify(index))
+  if (index.unique ?? mayRaise) validate(world, addRule(world, { ...rule, thing }, {}), lock, 'index')
+  else world.verdict.takes(table, 'index', lock)
+  if (index.accessMethod === 'btree' && !table.isVendors)
+    world.verdict.ask(() => oversized(table, labelOf(thing), columns))
 }
 
 function addKey(world: World, table: Table, constraint: Constraint, names: string[]): void {
@@ -108,7 +103,11 @@ function addKey(world: World, table: Table, constraint: Constraint, names: strin
   } else if (own && indexname === undefined) {
     const thing = claim(world, table.thing.home, { space: 'relation', kind: 'index', name, ifTaken })
     const indexParams = names.map((column) => ({ IndexElem: { name: column } }))
-    const rule = uniqueRule(world, table, { indexParams, nulls_not_distinct: constraint.nulls_not_distinct })
+    const rule = indexRule(world, table, {
+      indexParams,
+      unique: true,
+      nulls_not_distinct: constraint.nulls_not_distinct,
+    })
     if (constraint.without_overlaps) rule.demand = new Doubt('the key is WITHOUT OVERLAPS')
     if (thing) world.things.link(thing, own)
     validate(
@@ -146,12 +145,17 @@ function addReference(
 
 /** `column` is the one in whose definition it stands. */
 export function addConstraint(world: World, table: Table, constraint: Constraint, column?: Column): void {
-  const { contype, conname, raw_expr: expression } = constraint
+  const { contype } = constraint
   const listed = namesOf(constraint.keys ?? constraint.fk_attrs)
   const names = listed.length > 0 ? listed : [column?.thing.name].filter(present)
-  if (contype === 'CONSTR_PRIMARY' || contype === 'CONSTR_UNIQUE') return addKey(world, table, constraint, names)
-  if (contype === 'CONSTR_NOTNULL' && !constraint.skip_validation)
-    return setNotNull(world, table, column ?? world.column(table, names[0]))
+  if (contype === 'CONSTR_PRIMARY' || contype === 'CONSTR_UNIQUE') addKey(world, table, constraint, names)
+  else if (contype === 'CONSTR_NOTNULL' && !constraint.skip_validation)
+    setNotNull(world, table, column ?? world.column(table, names[0]))
+  else addOther(world, table, constraint, names)
+}
+
+function addOther(world: World, table: Table, constraint: Constraint, names: string[]): void {
+  const { contype, conname, raw_expr: expression } = constraint
   const suffix = {
     CONSTR_CHECK: 'check',
     CONSTR_FOREIGN: 'fkey',

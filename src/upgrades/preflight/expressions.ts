@@ -1,6 +1,6 @@
 import type { Node, RangeVar, SelectStmt, TypeCast } from 'libpg-query'
 import { stringsIn, walk } from '../../scripts/parser.js'
-import { Doubt, known, ROW_PLACE, type Piece } from './rows.js'
+import { Doubt, known, ROW_PLACE, type ColumnType, type Piece } from './rows.js'
 import { namesOf, type World } from './world.js'
 
 /** Makes a pending statement's expression into one that can be asked today. */
@@ -8,6 +8,7 @@ import { namesOf, type World } from './world.js'
 const FRESH = new Set(['gen_random_uuid', 'uuid_generate_v1', 'uuid_generate_v4', 'uuidv4', 'uuidv7'])
 /** They are stable, and still depend on who asks, or on objects that may be yet to come. */
 const PERSONAL = /^(pg_|has_|to_reg|current_(setting|schema|user)|session_user|inet_|txid_|.*_description$|.*_to_xml)/
+const ORDERS = /^(A_Expr|FuncCall|MinMaxExpr|SortBy)$/
 const SOURCE = 'radix_source_'
 
 function print(world: World, query: SelectStmt): string {
@@ -69,6 +70,19 @@ class Translation {
     return { arg: this.copy(arg), typeName: own && 'TypeCast' in own ? own.TypeCast.typeName : typeName }
   }
 
+  /** Text stands in for an enum that the server lacks so far, and has another order. */
+  private refuseNewEnums(names: readonly string[]): void {
+    const isStandIn = (type: ColumnType | Doubt) => !(type instanceof Doubt) && type.labels !== undefined
+    const columns = [...this.world.tables.values()].flatMap(({ allColumns }) =>
+      allColumns.filter(({ type }) => isStandIn(type)),
+    )
+    const isNew = (name: string) =>
+      columns.some(({ thing }) => thing.name === name) ||
+      isStandIn(this.world.type({ names: [{ String: { sval: name } }] }))
+    if (!this.isLive && names.some(isNew))
+      throw new Doubt('it orders the values of an enum that the server does not have yet')
+  }
+
   private admit(key: string, value: unknown): void {
     if (/^(Insert|Update|Delete|Merge)Stmt$|^(CurrentOfExpr|SetToDefault|RangeTableSample|lockingClause)$/.test(key))
       throw new Doubt('it has a clause that cannot be asked without writing')
@@ -76,6 +90,13 @@ class Translation {
       throw new Doubt('it picks rows with LIMIT, in no order')
     if (key === 'SQLValueFunction' && !/TIME|DATE/.test(JSON.stringify(value)))
       throw new Doubt('it depends on who runs it')
+    if (
+      ORDERS.test(key) &&
+      (key !== 'A_Expr' ||
+        /"sval":"([<>]=?|(NOT )?BETWEEN.*)"/.test(JSON.stringify((value as { name?: unknown }).name))) &&
+      (key !== 'FuncCall' || /"(min|max)"/.test(JSON.stringify(value)))
+    )
+      this.refuseNewEnums(namesOf(value))
     if (key !== 'funcname') return
     const name = namesOf(value).at(-1) ?? ''
     const routine = this.world.routines.get(name)

@@ -69,7 +69,7 @@ async function newWorld(catalog: Catalog, facts: World['facts']): Promise<World>
 export async function* forecast(
   catalog: Catalog,
   pending: Pending,
-  facts: { role: string; major: number },
+  facts: Omit<World['facts'], 'madeSchemas'>,
 ): AsyncGenerator<Foreseen> {
   const { steps, history, values, home } = pending
   const [world, parser] = [await newWorld(catalog, { ...facts, madeSchemas: home.made ?? [] }), await loadParser()]

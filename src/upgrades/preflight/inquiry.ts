@@ -9,7 +9,7 @@ import { filled } from '../../scripts/placeholders.js'
 import type { ScriptStep } from '../../scripts/planner/plan.js'
 import { substitute } from '../../scripts/quoting.js'
 import { splitScript, type Statement } from '../../scripts/splitter.js'
-import { Asker } from './asking.js'
+import { Asker, type Answer } from './asking.js'
 import type { Foreseen, Pending } from './forecast.js'
 import type { Located, Unchecked } from './report.js'
 import { Doubt } from './rows.js'
@@ -54,12 +54,7 @@ export class Inquiry {
     if (all.length > 0) this.unchecked.push({ layer, script, line, reason: all.join('; ') })
   }
 
-  private note(
-    step: ScriptStep,
-    statement: Statement,
-    { object, message, sqlstate }: Obstacle,
-    answer: Pick<Located, 'rows' | 'query'>,
-  ): void {
+  private note(step: ScriptStep, statement: Statement, { object, message, sqlstate }: Obstacle, answer: Answer): void {
     const { line } = statement
     const problem = this.problemOf(step, line, object, sqlstate)
     const script = step.phase === 'repair' ? step.script.name : step.name
@@ -106,7 +101,7 @@ export class Inquiry {
       if (answer instanceof Doubt) doubts.add(answer.message)
       else if (answer.rows === 0) continue
       else if (question.unless === undefined) this.note(step, statement, question, answer)
-      else doubts.add(`${question.message}, but ${question.unless}`)
+      else doubts.add(`${question.message}; yet ${question.unless}`)
     }
     this.statements.dependent++
     if (doubts.size === 0) this.statements.checked++

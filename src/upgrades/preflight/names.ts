@@ -2,7 +2,7 @@ import type { CreateFunctionStmt, DropStmt, Node, ObjectWithArgs, RangeVar, Rena
 import { present } from '../../model/collections.js'
 import { stringsIn } from '../../scripts/parser.js'
 import { Doubt } from './rows.js'
-import type { Table } from './tables.js'
+import { familyOf, type Table } from './tables.js'
 import { labelOf, type Thing } from './things.js'
 import { namesOf, partsOf, type World } from './world.js'
 
@@ -51,6 +51,8 @@ export function claim(world: World, home: Thing | undefined, wish: Wish): Thing 
   const { space, kind, name, signature = '', ifTaken } = wish
   if (home?.space === 'schema') world.needs(home, 'C', 'may not create objects in')
   const holder = holderOf(world, home, wish)
+  if (holder?.isSites && (ifTaken === 'skip' || ifTaken === 'replace'))
+    world.verdict.doubt(`the site has a ${labelOf(holder)} of its own, which may differ from what the script expects`)
   if (holder && ifTaken === 'skip' && holder.space === space) return undefined
   if (holder && ifTaken === 'replace' && holder.kind === kind) {
     world.mustOwn(OF_TABLES.includes(space) ? undefined : holder)
@@ -109,6 +111,9 @@ export function dropThings(world: World, things: readonly Thing[], cascades: boo
   for (const thing of things)
     if (OF_TABLES.includes(thing.space)) world.mustOwn(thing.home)
     else if (!thing.home?.rights.includes('o') && thing.space !== 'role') world.mustOwn(thing)
+  for (const table of things.flatMap(({ id }) => world.tables.get(id) ?? []))
+    for (const other of familyOf(world, table))
+      other.rows = other.rows.unknown(new Doubt(`${world.place} drops a partition or an heir`))
   const users = world.things.drop(things, cascades)
   const object = things.map(labelOf).join(', ')
   if (users.length > 0)
@@ -184,6 +189,8 @@ export function move(world: World, thing: Thing, name: string, home = thing.home
           .flatMap((own) => things.partsOf(own, 'ai'))
           .filter((own) => own.home === thing.home)
   for (const own of carried) things.move(own, own.name, home)
+  for (const own of namesakes.filter(({ kind }) => kind === 'index' && name !== thing.name))
+    refuseTaken(world, holderOf(world, own.home, { ...own, name }))
   for (const own of namesakes) things.move(own, name, own.home === thing.home ? home : own.home)
   things.move(thing, name, home)
   if (table) table.rows = table.rows.as(name)

@@ -12,13 +12,15 @@ import { sha256 } from '../../model/digest.js'
 import { must, RadixError, usage } from '../../model/errors.js'
 import { THIRD_FORMAT, toJsonText } from '../../model/format.js'
 import { WORKING } from '../../model/release-number.js'
-import type { UpgradeLog } from '../../model/upgrade-log.js'
 import { bullets, count } from '../../model/wording.js'
+import { ignorer } from '../../schema/compare.js'
+import { readExpectedSchema } from '../../schema/snapshot.js'
 import { LayerHistory } from '../../scripts/planner/layer-history.js'
 import { scriptSteps, type ScriptStep } from '../../scripts/planner/plan.js'
 import { exportLog, type LogExportOptions } from '../log-export.js'
 import { prepare, type Preparation } from '../preparation.js'
 import type { Source } from '../source.js'
+import { STRUCTURE_PARTS } from '../structure-export.js'
 import { limitsSql } from './asking.js'
 import { readCatalog } from './catalog.js'
 import { forecast, wordsOf, type Pending } from './forecast.js'
@@ -97,26 +99,26 @@ function unmetNeeds(error: RadixError, step: ScriptStep, ledgerId: string): Loca
   }))
 }
 
-function sectionOf(source: Source, { findings, unchecked }: Inquiry, prepared: Preparation): UpgradeLog['preflight'] {
+/** A finding as it goes to the vendor. Where the operator keeps objects back, it names none that may be one of them. */
+function forVendor({ problem, step, rows, line, sqlstate, statement, ...found }: Located, patterns: readonly string[]) {
+  const { layer, from, to, phase, name, script } = step
+  const isKeptBack = ignorer(patterns)
+  const isOwn = isKeptBack(found.object) || isKeptBack(found.object.replace(/^\w+ (.*)\..*/s, 'table $1'))
+  const object = isOwn ? "an object of the site's" : found.object
+  const said =
+    patterns.length > 0 ? found.message.replace(/(?<=since it is used by ).*/s, "objects of the site's") : found.message
+  const message = isOwn ? `${object} is in the way` : said
   return {
-    kit: source.delivery?.kit ?? null,
-    release: prepared.version.layers.at(-1)?.release ?? WORKING,
-    unchecked: unchecked.length,
-    findings: findings.map(
-      ({
-        problem,
-        step: { layer, from, to, phase, name, script },
-        object,
-        rows,
-        line,
-        message,
-        sqlstate,
-        statement,
-      }) => ({
-        ...{ problem, layer, from, to, phase, script: name, checksum: script.checksum, object, rows },
-        error: { message, sqlstate, line, statement },
-      }),
-    ),
+    problem,
+    layer,
+    from,
+    to,
+    phase,
+    script: name,
+    checksum: script.checksum,
+    object,
+    rows,
+    error: { message, sqlstate, line, statement },
   }
 }
 
@@ -155,6 +157,9 @@ async function examine(
     )?.statements ?? 0
   const pending: Pending = { steps, history: version.history, values, home, done }
   const ledgerId = ledger.installation?.id ?? ''
+  const expected =
+    ledger.installation && !ledger.installation.unfinished ? await readExpectedSchema(session) : undefined
+  const products = expected && new Set(Object.keys(expected.snapshot.objects).map((key) => key.replace(/\(.*/s, '')))
   const policy = { timeoutMs: 2000, retries: 0 }
 
   const { inquiry, window } = await supervised(session, { dialog, signal, policy }, async (supervisor) => {
@@ -163,7 +168,7 @@ async function examine(
     dialog.progress(`Preflight of ${count(steps.length, 'script')} on ${database.name}`)
     const catalog = await readCatalog(session, { role, words: await wordsOf(pending), limits: limitsSql(timeoutMs) })
     let shown: ScriptStep | undefined
-    for await (const foreseen of forecast(catalog, pending, { role, major: session.facts.major })) {
+    for await (const foreseen of forecast(catalog, pending, { role, major: session.facts.major, products })) {
       if (foreseen.verdict.questions.length > 0 && shown !== foreseen.step)
         dialog.progress(
           `[${steps.indexOf((shown = foreseen.step)) + 1}/${steps.length}] Asking for ${shown.layer}: ${shown.name}`,
@@ -188,11 +193,13 @@ async function examine(
     problemFile = options.out ?? path.join(options.logFolder(), `radix-log-${name}.json`)
     // The first release would load it, and see no problem.
     const format = findings.length > 0 ? THIRD_FORMAT : log.format
+    const patterns = (options.leaveOut ?? []).filter((part) => !STRUCTURE_PARTS.includes(part))
+    const section = {
+      ...{ kit: source.delivery?.kit ?? null, release: version.layers.at(-1)?.release ?? WORKING },
+      ...{ unchecked: unchecked.length, findings: findings.map((found) => forVendor(found, patterns)) },
+    }
     const customer = log.customer ?? source.delivery?.customer ?? null
-    writeAtomically(
-      problemFile,
-      toJsonText({ ...log, format, customer, preflight: sectionOf(source, inquiry, prepared) }),
-    )
+    writeAtomically(problemFile, toJsonText({ ...log, format, customer, preflight: section }))
   }
   return {
     ...{ database: database.name, target: version.label, role, statements },

@@ -29,7 +29,7 @@ export function required(world: World, table: Table, rows: Rows, column: Column)
   const condition = isPlain ? `${rows.name(column)} is null` : `num_nulls(${rows.name(column)}) = 1`
   return {
     ...{ object: labelOf(column.thing), sqlstate: '23502' },
-    message: `${column.thing.name} of ${table.thing.name} must not be null, and is`,
+    message: `${column.thing.name} of ${table.thing.name} must not be null, but is null`,
     count: `select count(*) from ${rows.from([column])} where ${condition}`,
     list: listing(world, table, rows, [column], condition),
   }
@@ -48,7 +48,7 @@ function check(world: World, rule: Rule, given: Rows, { test, bound }: Demand & 
   }
 }
 
-function duplicates(world: World, rule: Rule, given: Rows, demand: Demand & { kind: 'unique' }): Question {
+function duplicates(world: World, rule: Rule, given: Rows, demand: Demand & { kind: 'index' }): Question {
   const { keys, where, nullsCollide, bound } = demand
   const rows = given.as(bound.alias, given.hasNames(bound.names) ? undefined : bound.names)
   const isBare = (key: Piece) => !key.sql.startsWith('(')
@@ -59,16 +59,27 @@ function duplicates(world: World, rule: Rule, given: Rows, demand: Demand & { ki
   const kept = tests.length > 1 ? `case when ${tests[0] ?? ''} then ${tests[1] ?? ''} end` : (tests[0] ?? 'true')
   const from = rows.from(columns)
   const names = keys.map((_, at) => `key${at}`).join(', ')
+  const fallible = { rows, columns, value: `case when ${where?.sql ?? 'true'} then num_nulls(${list}) end` }
+  const object = labelOf(rule.thing)
+  if (!demand.isUnique)
+    return {
+      object,
+      sqlstate: '22000',
+      message: `the ${object} cannot be computed`,
+      count: `select 0 * count(${fallible.value}) from ${from}`,
+      list: '',
+      fallible,
+    }
   const numbered = listing(world, rule.table, rows, columns, kept).replace(
     'select *',
     () => `select *, count(*) over (partition by ${list}) as copies`,
   )
   return {
-    ...{ object: labelOf(rule.thing), sqlstate: '23505' },
-    message: `(${namesIn(rows.usedBy(...keys))}) of ${rule.table.thing.name} must be unique for ${rule.thing.name}, and has duplicates`,
+    ...{ object, sqlstate: '23505' },
+    message: `${keys.every(isBare) ? '' : 'a key on '}(${namesIn(rows.usedBy(...keys))}) of ${rule.table.thing.name} must be unique for ${rule.thing.name}, and has duplicates`,
     count: `select coalesce(sum(copies), 0) from (select count(*) as copies from (select ${list} from ${from} where ${kept}) as keys(${names}) group by ${names} having count(*) > 1) as duplicates`,
     list: `select * from (${numbered}) as counted where copies > 1`,
-    fallible: { rows, columns, value: `case when ${where?.sql ?? 'true'} then num_nulls(${list}) end` },
+    fallible,
   }
 }
 
@@ -102,7 +113,7 @@ export function violations(world: World, rule: Rule, rows = rule.table.rows): Qu
   if (demand.kind === 'required') return required(world, table, rows, known(columns[0] ?? new Doubt('no column')))
   if (!table.isPartitioned && world.heirs.some(({ parents }) => parents.includes(table)))
     throw new Doubt(`other tables inherit from ${table.thing.name}`)
-  return demand.kind === 'unique' ? duplicates(world, rule, rows, demand) : orphans(world, rule, rows)
+  return demand.kind === 'index' ? duplicates(world, rule, rows, demand) : orphans(world, rule, rows)
 }
 
 /** Every value of the one fits the other, and stays as distinct as it was. */
@@ -167,5 +178,22 @@ export function misfits(
     count: `select ${condition ? `count(*) filter (where ${condition})` : `0 * count(${stored})`} from ${source}`,
     list: listing(world, table, rows, columns, condition ?? 'false'),
     fallible: { rows, columns, value: stored },
+  }
+}
+
+/** A B-tree entry holds about 2,700 bytes, after compression. */
+export function oversized(table: Table, index: string, columns: Column[]): Question | undefined {
+  const isLong = ({ type }: Column) =>
+    !(type instanceof Doubt) &&
+    !type.labels &&
+    /^(text|varchar|jsonb|bytea)$/.test(type.name) &&
+    (type.limits[0] ?? Infinity) > 600
+  const long = columns.filter(isLong)
+  if (long.length === 0) return undefined
+  const size = long.map((column) => `coalesce(octet_length(${table.rows.name(column)}::text), 0)`).join(' + ')
+  const found = `from ${table.rows.from(long)} where ${size} > 2680`
+  return {
+    ...{ object: index, sqlstate: '54000', count: `select count(*) ${found}`, list: `select * ${found}` },
+    ...{ message: `some values are too long for the ${index}`, unless: 'they may compress well enough' },
   }
 }

@@ -5,7 +5,7 @@ import { createIndex } from './constraints.js'
 import { claim, claimNamed, claimRelation, createRoutine, drop, lookUp, move, needsRoles, rename } from './names.js'
 import { Doubt } from './rows.js'
 import { newTable } from './tables.js'
-import { ALL_RIGHTS } from './things.js'
+import { ALL_RIGHTS, labelOf } from './things.js'
 import { blur, runUnseen } from './unseen.js'
 import { LOCKS } from './verdict.js'
 import { namesOf, partsOf, type World } from './world.js'
@@ -18,7 +18,7 @@ type Handlers = { [K in keyof Statements]?: (world: World, statement: Statements
 
 /** They need nothing of a site's rows or objects, and change nothing that a later question is about. */
 const INDIFFERENT =
-  /^(VariableSet|VariableShow|Transaction|Lock|Notify|Listen|Unlisten|Discard|Deallocate|Prepare|CheckPoint|Load|SecLabel|AlterRole|AlterRoleSet|AlterDatabaseSet|CreateStats|AlterStats|CreateCast|CreateOpClass|CreateOpFamily|AlterTS\w+|Create(Fdw|ForeignServer|UserMapping|Publication)|Define|ConstraintsSet|AlterFunction)Stmt$/
+  /^(VariableSet|VariableShow|Lock|Notify|Listen|Unlisten|Discard|Deallocate|Prepare|CheckPoint|Load|SecLabel|AlterRole|AlterRoleSet|AlterDatabaseSet|CreateStats|AlterStats|CreateCast|CreateOpClass|CreateOpFamily|AlterTS\w+|Create(Fdw|ForeignServer|UserMapping|Publication)|Define|ConstraintsSet|AlterFunction)Stmt$/
 
 function needsPower(world: World, has: boolean, object: string, what: string): void {
   if (!has) world.obstruct({ object, sqlstate: '42501', message: `the role ${world.facts.role} may not ${what}` })
@@ -45,11 +45,14 @@ function createExtension(world: World, { extname: name = '', if_not_exists: mayE
     })
 }
 
-function alterEnum(world: World, { typeName, oldVal, newVal = '' }: AlterEnumStmt): void {
+function alterEnum(world: World, { typeName, oldVal, newVal = '', skipIfNewValExists }: AlterEnumStmt): void {
   const thing = world.find('type', namesOf(typeName))
   world.mustOwn(thing)
   const { labels, ...facts } = world.types.get(thing?.id ?? '') ?? {}
   if (!thing || !labels) return
+  const object = labelOf(thing)
+  if (thing.live && labels.includes(newVal) && !skipIfNewValExists)
+    world.obstruct({ object, sqlstate: '42710', message: `the ${object} has the new value already` })
   const now = [...labels.filter((label) => label !== oldVal), newVal]
   world.types.set(thing.id, { ...facts, labels: now, changedBy: world.place })
   const doubt = new Doubt(`${world.place} renames a value of ${thing.name}`)
@@ -95,6 +98,7 @@ function createFromQuery(
   table.rows = table.rows.unknown(new Doubt(`${thing.name} is filled from a query by ${world.place}`))
   world.tables.set(thing.id, table)
   runUnseen(world, text.replace(/^[^]*?\bas\b/i, ''), 'the routines that it calls')
+  if (!table.isVendors && !into?.skipData) throw new Doubt('radix does not run the query that fills it')
 }
 
 function named(world: World, relation: RangeVar | undefined, type?: string, object?: Node) {
@@ -189,6 +193,14 @@ const HANDLERS: Handlers = {
         column.type = new Doubt(`${world.place} changes the domain ${thing?.name ?? ''}`)
     if (/[COV]/.test(subtype ?? '')) throw new Doubt("radix does not check a domain's new constraint")
   },
+  TransactionStmt(world, { kind }) {
+    if (!kind?.includes('ROLLBACK')) return
+    const doubt = new Doubt(`${world.place} takes statements back`)
+    for (const table of world.tables.values())
+      Object.assign(table, { rows: table.rows.unknown(doubt), isRewritten: true })
+    reshapes(world)
+    throw new Doubt('radix does not follow a rollback')
+  },
   CopyStmt(world, { relation, is_from: isInput }) {
     const table = isInput ? world.table(relation) : undefined
     if (table) blur(world, table, new Doubt(`${world.place} copies rows into ${table.thing.name}`))
@@ -224,7 +236,10 @@ export function foresee(world: World, node: Node | undefined, text: string): voi
     statement,
     (key, value) => (writesInside ||= key === 'ctequery' && !Object.hasOwn(value as object, 'SelectStmt')),
   )
-  if (handler && !(writesInside && /^(Select|Insert|Update|Delete)/.test(kind))) return handler(world, statement, text)
+  if (handler && !(writesInside && /^(Select|Insert|Update|Delete)/.test(kind))) {
+    handler(world, statement, text)
+    return
+  }
   if (INDIFFERENT.test(kind)) return
   world.hasUnseenObjects ||= /^(Create|Import|AlterExtension)/.test(kind)
   runUnseen(

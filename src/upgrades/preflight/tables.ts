@@ -16,7 +16,7 @@ interface Bound {
 
 export type Demand =
   | { kind: 'check'; test: Piece; bound: Bound }
-  | { kind: 'unique'; keys: Piece[]; where?: Piece; nullsCollide: boolean; bound: Bound }
+  | { kind: 'index'; keys: Piece[]; isUnique: boolean; where?: Piece; nullsCollide: boolean; bound: Bound }
   | { kind: 'reference'; parent: Table; parentColumns: Column[]; isFull: boolean; onUpdate: string; onDelete: string }
   | { kind: 'required' }
 
@@ -62,16 +62,23 @@ export function columnPiece({ thing: { name } }: Column): Piece {
   return { sql: spelled(name), uses: (other) => other === name }
 }
 
-export function uniqueDemand(world: World, table: Table, index: IndexStmt, isLive = false): Demand {
+export function indexDemand(world: World, table: Table, index: IndexStmt, isLive = false): Demand {
   const keys = (index.indexParams ?? []).map((node) => {
     const { name, expr, collation, opclass } = 'IndexElem' in node ? node.IndexElem : {}
-    const isUsual = !opclass || /_pattern_ops"}}]$/.test(JSON.stringify(opclass))
+    const isUsual = !opclass || !index.unique || /_pattern_ops"}}]$/.test(JSON.stringify(opclass))
     if (!isUsual) throw new Doubt('the key has an operator class of its own')
     const key: Node = expr ?? { ColumnRef: { fields: [{ String: { sval: name } }] } }
     return render(world, collation ? { CollateClause: { arg: key, collname: collation } } : key, isLive)
   })
   const where = index.whereClause && render(world, index.whereClause, isLive)
-  return { kind: 'unique', keys, where, nullsCollide: index.nulls_not_distinct === true, bound: boundTo(world, table) }
+  return {
+    kind: 'index',
+    isUnique: index.unique === true,
+    keys,
+    where,
+    nullsCollide: index.nulls_not_distinct === true,
+    bound: boundTo(world, table),
+  }
 }
 
 export function newTable(thing: Thing, columns: Column[], live?: string): Table {
@@ -85,6 +92,12 @@ export function newTable(thing: Thing, columns: Column[], live?: string): Table 
     ...{ thing, live, allColumns: columns, place, rows: live === undefined ? rows.none() : rows },
     ...{ isVendors: live === undefined, parents: [], isPartitioned: false, isRewritten: false, triggers: [] },
   }
+}
+
+/** The columns or constraints of one name in all tables below this one. */
+export function inHeirs(world: World, table: Table, space: string, name: string): Thing[] {
+  const below = reachable([table], (own) => world.heirs.filter(({ parents }) => parents.includes(own)))
+  return [...below].slice(1).flatMap(({ thing }) => world.things.named(thing, space, name))
 }
 
 /** Parents, children and their kin, whose rows overlap with the table's. */
@@ -119,6 +132,7 @@ function liveColumn(world: World, catalog: Catalog, table: Thing, row: ColumnRow
     rights: '',
     live,
   })
+  thing.isSites = table.isSites === false && !world.isProducts(thing)
   const ofType = world.things.get(row.typeId)
   const limits = /\((.*)\)/.exec(sql)?.[1]?.split(',').map(Number) ?? []
   const isNumbered = fill === 'identity' || catalog.printed?.get(id)?.startsWith('nextval(') === true
@@ -155,13 +169,13 @@ function liveRule(world: World, catalog: Catalog, row: RuleRow, tableOf: (id: st
     if (row.kind === 'c')
       return { kind: 'check', test: printedPiece(world, catalog, row.id), bound: boundTo(world, table) }
     const node = printed(world, catalog, row.id, '')
-    return uniqueDemand(world, table, 'IndexStmt' in node ? node.IndexStmt : {}, true)
+    return indexDemand(world, table, 'IndexStmt' in node ? node.IndexStmt : {}, true)
   })
   const own = numbered(table, row.columns)
   // An index lists no column for an expression, and none for its WHERE.
   const isInDoubt = demand instanceof Doubt
   const columns =
-    !isInDoubt && demand.kind === 'unique'
+    !isInDoubt && demand.kind === 'index'
       ? [...own, ...table.rows.usedBy(...demand.keys, demand.where).filter((column) => !own.includes(column))]
       : isInDoubt && row.kind !== 'c' && row.kind !== 'p'
         ? table.allColumns

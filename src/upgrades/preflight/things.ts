@@ -13,6 +13,8 @@ export interface Thing {
   rights: string
   /** Its schema and name on the server. Absent for what a pending statement makes or replaces. */
   live?: string[]
+  /** The ledger's expected schema does not have it. */
+  isSites?: boolean
 }
 
 export interface Edge {

@@ -50,14 +50,22 @@ export class World {
 
   constructor(
     readonly catalog: Pick<Catalog, 'things' | 'edges' | 'types' | 'routines' | 'extensions' | 'powers'>,
-    readonly facts: { role: string; major: number; madeSchemas: readonly string[] },
+    readonly facts: { role: string; major: number; madeSchemas: readonly string[]; products?: ReadonlySet<string> },
     readonly printer: Printer,
   ) {
     this.things = new Things(catalog)
+    for (const { id, kind } of catalog.things) {
+      const thing = /^(table|view|function|procedure)$/.test(kind) && this.things.get(id)
+      if (thing) thing.isSites = !this.isProducts(thing)
+    }
     this.types = new Map(catalog.types.map((row) => [row.id, row]))
     this.routines = new Map(
       catalog.routines.map(({ name, isSteady, body }) => [name, { isSteady, body: body ?? undefined }]),
     )
+  }
+
+  isProducts(thing: Thing): boolean {
+    return this.facts.products?.has(labelOf(thing)) ?? true
   }
 
   schema(name: string | undefined): Thing | undefined {
