@@ -7,10 +7,12 @@ const isRecordOf = (test: (item: unknown) => boolean) => (value: unknown) =>
   typeof value === 'object' && value !== null && !Array.isArray(value) && Object.values(value).every(test)
 
 /** zod's own records take ten times as long, and every upgrade reads thousands of these. */
-const objectsSchema = z.custom<Record<string, Record<string, string>>>(
-  isRecordOf(isRecordOf((text) => typeof text === 'string')),
-  'expected the attributes of each object, as texts',
-)
+const objectsSchema = z
+  .custom<Record<string, Record<string, string>>>(
+    isRecordOf(isRecordOf((text) => typeof text === 'string')),
+    'expected the attributes of each object, as texts',
+  )
+  .meta({ type: 'object', additionalProperties: { type: 'object', additionalProperties: { type: 'string' } } })
 const makerSchema = z.object({ layer: z.string(), script: z.string(), release: z.string() })
 
 /** What a rehearsal has learned of an object. None of it is compared. What set-up SQL made has no layer. */

@@ -92,7 +92,7 @@ export function exportDocs(
 export function exportOwnSchemas(folder: string): string[] {
   return Object.entries(OWN_SCHEMAS).map(([name, schema]) => {
     const file = path.resolve(folder, 'radix', `${name}.schema.json`)
-    writeAtomically(file, toJsonText(z.toJSONSchema(schema, { io: 'input' })))
+    writeAtomically(file, toJsonText(z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' })))
     return file
   })
 }

@@ -94,7 +94,11 @@ test('a failed deployment is backed out of, and so is one whose health check fai
   const site = await Operator.with()
   await site.deploys(zips[0], zips[1])
   await site.db.rows('insert into account values (1), (1)')
-  expect((await site.fails(1, site.deploying(zips[2]), '--yes')).message).toContain('has not been started again')
+  expect((await site.fails(4, site.deploying(zips[2]), '--yes')).code).toBe('preflight-findings')
+  expect([site.calls(), await site.state()]).toEqual(['', TWO])
+  expect((await site.fails(1, site.deploying(zips[2]), '--yes', '--no-preflight')).message).toContain(
+    'has not been started again',
+  )
   await site.ok(site.rollingBack)
   expect([site.calls(), await site.state()]).toEqual(['stop stop start health', TWO])
   await site.db.rows('delete from account')
@@ -128,7 +132,7 @@ test('a fix follows the kit that failed, whose files never came into operation',
   const site = await Operator.with()
   await site.deploys(zips[0], zips[1])
   await site.db.rows("insert into account values (1, 'a'), (1, 'b')")
-  const { problem, problemFile } = await site.fails(1, site.deploying(zips[2]), '--yes')
+  const { problem, problemFile } = await site.fails(1, site.deploying(zips[2]), '--yes', '--no-preflight')
   await acme.ok('log', 'load', problemFile)
   await site.deploys((await fix(acme, problem, { repair: "delete from account where holder = 'b'" })).package)
   expect([await site.state(), site.read(site.file('app', 'previous'))]).toEqual([THREE, 'two'])

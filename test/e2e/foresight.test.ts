@@ -105,7 +105,7 @@ test("check reports hazards in new scripts only, at the levels that Config sets,
   )
   site
     .scripts({
-      '0003.sql': 'create table fresh (v int)',
+      '0003.sql': 'create table fresh (id int primary key, v int)',
       '0004.sql': 'create index on fresh (v);\ncreate index on old (v)',
     })
     .commit()
