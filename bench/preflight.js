@@ -64,7 +64,7 @@ export async function coverage({ folder, db, history }) {
   const [upgrade, held] = [product.path('db/upgrade'), path.join(folder, 'held')]
   const names = fs.readdirSync(upgrade).sort()
   fs.renameSync(upgrade, held)
-  for (const other of ['db/downgrade', 'db/imported.json'])
+  for (const other of ['db/downgrade', 'db/repeatable', 'db/post', 'db/imported.json'])
     fs.rmSync(product.path(other), { recursive: true, force: true })
   const sum = { dependent: 0, checked: 0, findings: 0 }
   await db.withNew(async (url) => {
