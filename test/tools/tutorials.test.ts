@@ -22,7 +22,7 @@ function expectShown(page, output) {
 
 /** The embedded server takes seconds to start, so a long page rehearses on the tests' own. */
 const withScratch = () =>
-  `radix() { case "$1 $2" in 'release create' | 'kit build' | 'kit develop' | 'layer conflicts' | 'fix create' | 'check ') set -- "$@" ${onScratch().join(' ')} ;; esac; command radix "$@"; }`
+  `radix() { case "$1 \${2-}" in 'release create' | 'kit build' | 'kit develop' | 'layer conflicts' | 'fix create' | 'check ') set -- "$@" ${onScratch().join(' ')} ;; esac; command radix "$@"; }`
 
 /** Runs a page's commands in one shell. */
 function follow(page, { site = new Site(newFolder()), env = {}, before = '' } = {}) {
