@@ -1,7 +1,7 @@
 import { QueryError } from '../../database/connection/query.js'
 import type { Session } from '../../database/connection/session.js'
 import type { Supervisor } from '../../database/connection/supervisor.js'
-import { unique } from '../../model/collections.js'
+import { remember, unique } from '../../model/collections.js'
 import { codeOf, throwIfInterrupted } from '../../model/errors.js'
 import { clip, duration, oneLine } from '../../model/wording.js'
 import { identifier, literal } from '../../scripts/quoting.js'
@@ -37,6 +37,8 @@ function rowByRow({ rows, columns, value }: NonNullable<Question['fallible']>, a
 }
 
 export class Asker {
+  private readonly counts = new Map<string, Promise<number>>()
+
   constructor(
     private readonly session: Session,
     private readonly supervisor: Supervisor,
@@ -53,7 +55,9 @@ export class Asker {
       'set local jit = off',
     ]
     try {
-      await session.send([...opening, 'set local standard_conforming_strings = on', ...settings].join(';'))
+      // A sort gets the memory that the upgrade's own index build would have.
+      const memory = "select set_config('work_mem', current_setting('maintenance_work_mem'), true)"
+      await session.send([...opening, memory, 'set local standard_conforming_strings = on', ...settings].join(';'))
       supervisor.isCancellable = true
       return await session.rows<T>(sql)
     } finally {
@@ -81,8 +85,19 @@ export class Asker {
     return Number(Object.values((await this.rows<Record<string, string>>(sql, settings))[0] ?? {})[0])
   }
 
-  async answer({ count, list, fallible, ifUnfit }: Question, settings: readonly string[]): Promise<Answer | Doubt> {
+  async answer(
+    { count, list, fallible, ifUnfit, onlyIf = [] }: Question,
+    settings: readonly string[],
+  ): Promise<Answer | Doubt> {
     try {
+      for (const sql of onlyIf) {
+        const first = remember(this.counts, `${settings.join()} ${sql}`, () => this.count(sql, settings))
+        // The question itself will meet any other error too, or do without what has caused it.
+        const amount = await first.catch((error: unknown) =>
+          /^(22|42)/.test(codeOf(error) ?? '') ? 1 : Promise.reject(error as Error),
+        )
+        if (amount === 0) return { rows: 0, query: list }
+      }
       return { rows: await this.count(count, settings), query: list }
     } catch (error) {
       const doubt = this.doubtOf(error)

@@ -78,6 +78,8 @@ function duplicates(world: World, rule: Rule, given: Rows, demand: Demand & { ki
     ...{ object, sqlstate: '23505' },
     message: `${keys.every(isBare) ? '' : 'a key on '}(${namesIn(rows.usedBy(...keys))}) of ${rule.table.thing.name} must be unique for ${rule.thing.name}, and has duplicates`,
     count: `select coalesce(sum(copies), 0) from (select count(*) as copies from (select ${list} from ${from} where ${kept}) as keys(${names}) group by ${names} having count(*) > 1) as duplicates`,
+    // Sorting numbers is several times as fast as grouping the keys themselves.
+    onlyIf: [`select count(*) - count(distinct hash_record_extended(row(${list}), 0)) from ${from} where ${kept}`],
     list: `select * from (${numbered}) as counted where copies > 1`,
     fallible,
   }
@@ -139,7 +141,8 @@ function misfit(value: string, from: ColumnType | undefined, to: ColumnType, maj
   const [length, scale = 0] = to.limits
   const range = RANGES[to.name]
   if (to.labels) return `${value}::text <> all (array[${to.labels.map(literal).join(', ')}]::text[])`
-  if (TEXTS.includes(to.name) && length !== undefined) return `length(rtrim(${value}::text)) > ${length}`
+  if (TEXTS.includes(to.name) && length !== undefined)
+    return `octet_length(${value}::text) > ${length} and length(rtrim(${value}::text)) > ${length}`
   if (from && (from.name in RANGES || from.name === 'numeric')) {
     if (range) return `${from.name === 'numeric' ? `round(${value})` : value} not between ${range}`
     if (to.name === 'numeric' && length !== undefined)

@@ -92,6 +92,15 @@ export function retype(
   table.rows = before.with(new Map([[column, attempt(() => storedAs(world, known(value), type))]]))
   if (isClose || table.isVendors) return undefined
   if (!isSafe) world.verdict.ask(() => misfits(world, table, before, column, known(value), from))
+  const isNarrowed = isOwn && old !== undefined && target !== undefined && isAkin(old, target)
+  if (isNarrowed && target.name.startsWith('int')) return undefined
+  // A string that fits stays what it was, unless it loses blanks at its end.
+  const length = isNarrowed && target.name === 'varchar' && old.name !== 'bpchar' ? target.limits[0] : undefined
+  const cut =
+    length &&
+    attempt(
+      () => `select count(*) from ${before.from([column])} where octet_length(${before.name(column)}) > ${length}`,
+    )
   const rules = world.rules(() => true)
   return () => {
     const asked = world.verdict.questions.length
@@ -99,6 +108,8 @@ export function retype(
     for (const rule of world.rules((own) => rules.includes(own) && own.parent === table && own.isValid))
       if ('parentColumns' in rule.demand && rule.demand.parentColumns.includes(column))
         world.verdict.ask(() => violations(world, rule))
+    for (const question of typeof cut === 'string' ? world.verdict.questions.slice(asked) : [])
+      question.onlyIf = [String(cut), ...(question.onlyIf ?? [])]
     // Text stands in for an enum, so only for another type does the server's complaint hold.
     const isReal = world.columnsOf(table).every((own) => own.type instanceof Doubt || !own.type.labels)
     for (const question of isReal ? world.verdict.questions.slice(asked) : [])

@@ -18,6 +18,8 @@ export interface Question extends Omit<Obstacle, 'users'> {
   list: string
   /** An expression that may raise an error for some rows. */
   fallible?: { rows: Rows; columns: Column[]; value: string }
+  /** Cheaper counts. If one of them is 0, so is `count`. */
+  onlyIf?: string[]
   /** The finding, if the server has no function or operator for the query. */
   ifUnfit?: string
   /** Why the upgrade may pass all the same. */
