@@ -37,7 +37,18 @@ export default defineConfig({
       },
       { test: { ...shared, name: 'safety', include: safety } },
       { test: { ...shared, name: 'tools', include: ['test/tools/*.test.ts'] } },
-      { test: { ...shared, name: 'long', include: ['test/model-based/*.test.ts', 'test/tools/{install,report}.test.ts', 'test/preflight/truth.test.ts'], provide: { isLong: true } } },
+      {
+        test: {
+          ...shared,
+          name: 'long',
+          include: [
+            'test/model-based/*.test.ts',
+            'test/tools/{install,report}.test.ts',
+            'test/preflight/truth.test.ts',
+          ],
+          provide: { isLong: true },
+        },
+      },
       { test: { ...shared, name: 'soak', include: ['test/soak/*.test.ts'] } },
     ],
   },

@@ -16,12 +16,14 @@ const QUERIES = {
     where pronamespace = 'pg_catalog'::regnamespace`,
   keywords: "select word from pg_get_keywords() where catcode <> 'U'",
   relations: `select relname from pg_class where relnamespace in ${BUILT_IN} and relkind in ('r', 'v')`,
-  types: "select typname from pg_type where typnamespace = 'pg_catalog'::regnamespace and typrelid = 0 and typcategory <> 'A'",
+  types:
+    "select typname from pg_type where typnamespace = 'pg_catalog'::regnamespace and typrelid = 0 and typcategory <> 'A'",
   collations: "select collname from pg_collation where collprovider = 'b' or collname in ('unicode', 'ucs_basic')",
   settings: 'select lower(name) from pg_settings',
   roles: "select rolname from pg_roles where rolname ~ '^pg_'",
   // Procedural languages depend on how a server was built, and not on its major.
-  extensions: "select name from pg_available_extensions where name !~ 'pl(perl|python|tcl)|^(test_|sslinfo|xml2|uuid-ossp)'",
+  extensions:
+    "select name from pg_available_extensions where name !~ 'pl(perl|python|tcl)|^(test_|sslinfo|xml2|uuid-ossp)'",
 }
 
 const seen = Object.fromEntries(Object.keys(QUERIES).map((kind) => [kind, new Set()]))

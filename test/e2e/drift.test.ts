@@ -106,5 +106,7 @@ test('an upgrade does not accept a grant on public that a script had revoked', a
   await db.rows('grant all on schema public to public')
   await site.release({ '2.sql': 'create table t ()' }, onScratch())
   await site.upgrade(db)
-  expect((await site.fails(4, 'db', 'check', '--db', db.url)).result.differences).toMatchObject([{ object: 'schema public' }])
+  expect((await site.fails(4, 'db', 'check', '--db', db.url)).result.differences).toMatchObject([
+    { object: 'schema public' },
+  ])
 })

@@ -82,7 +82,9 @@ test('a product goes from a vendor through a reseller to a bank: two releases, a
   reseller.write({ [override('clash')]: lines('BOTH', 'z'), [override('gone')]: null, [override('same')]: null })
   await reseller.ok('layer', 'conflicts', '--resolve', 'forms/bin/clash', '--no-verify')
   reseller.write({ [`layers/${CORE}/units/forms/bin/quiet`]: 'edited' }).commit()
-  expect((await reseller.fails(3, 'release', 'create', '--yes', onScratch())).message).toMatch(/forms\/bin\/quiet.*vendor-edit/)
+  expect((await reseller.fails(3, 'release', 'create', '--yes', onScratch())).message).toMatch(
+    /forms\/bin\/quiet.*vendor-edit/,
+  )
   reseller.write({ [`layers/${CORE}/units/forms/bin/quiet`]: lines('a', 'z') }).commit()
   await reseller.text('release', 'create', onScratch())
   await deliver()

@@ -78,7 +78,10 @@ const HAZARDS = {
     'data-loss',
     'data-loss',
   ],
-  key_again: ['alter table d drop constraint to_b, add constraint to_b foreign key (b_id) references b (id)', 'constraint-validation'],
+  key_again: [
+    'alter table d drop constraint to_b, add constraint to_b foreign key (b_id) references b (id)',
+    'constraint-validation',
+  ],
   zoned: ['alter table d alter at type timestamptz', 'table-rewrite'],
   zoned_in_utc: ["set local timezone = 'UTC'; alter table d alter utc type timestamptz"],
   one_row: ['alter table d add n int; update d set n = 1 where id = 1'],
@@ -125,7 +128,10 @@ const RESTARTS = {
   ],
   same_view: ['drop view v; create view v as select 1 as one, 2 as two'],
   view_gone: ['drop view v', 'drops view v'],
-  no_default: ['drop function g; create function g(a int) returns int return 1', 'drops a default of the arguments of g'],
+  no_default: [
+    'drop function g; create function g(a int) returns int return 1',
+    'drops a default of the arguments of g',
+  ],
   argument: ['drop function h; create function h(z int) returns int return 1', 'renames an argument of h'],
   overload: ['create function h(z int, y text) returns int return 1'],
   ambiguous: ['create function h(z int, y int default 1) returns int return 1', 'makes calls of h ambiguous'],

@@ -104,7 +104,9 @@ test('a column is used through every form of statement, row variable and heir', 
   const site = (await vendor()).scripts({
     '1.sql': `create table t (id int primary key, mail text, words tsvector); create table heir () inherits (t); create view on_heir as select mail from heir;
       ${routine('all_of() returns setof t', 'return')} ${routine('argument(a t) returns text', 'return a.mail')}
-      ${Object.entries(bodies).map(([name, body]) => routine(`${name}() returns void`, body)).join('')}
+      ${Object.entries(bodies)
+        .map(([name, body]) => routine(`${name}() returns void`, body))
+        .join('')}
       ${routine('batch() returns trigger', 'perform mail from fresh')}
       create trigger batch after insert on t referencing new table as fresh execute function batch();
       create trigger words before insert on t for each row execute function tsvector_update_trigger(words, 'pg_catalog.simple', mail)`,

@@ -114,7 +114,10 @@ test("a site's partition may not shed its table's triggers, or open it to everyo
   const expected = await snapshotOf(await databaseWith(script))
   const site = await databaseWith(`${script} create table t1 partition of t for values in (1)`)
   expect((await driftOf(site, expected)).objects).toEqual([])
-  for (const change of ['grant select on t1 to public', 'revoke all on t1 from public; alter table t1 disable trigger audit']) {
+  for (const change of [
+    'grant select on t1 to public',
+    'revoke all on t1 from public; alter table t1 disable trigger audit',
+  ]) {
     await site.rows(change)
     expect((await driftOf(site, expected)).objects).toEqual(['table public.t'])
   }

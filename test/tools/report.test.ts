@@ -58,27 +58,30 @@ async function fleetOf(size) {
   return acme.path('report.html')
 }
 
-test.each(inject('isLong') ? [3, 300] : [40])('the report of %i customers is whole, self-contained and inert', async (size) => {
-  const url = pathToFileURL(await fleetOf(size)).href
-  const page = await browser.newPage()
-  const requests = []
-  page.on('request', (request) => requests.push(request.url()))
-  await page.goto(url)
-  const tiles = (await page.locator('.tile').allInnerTexts()).map((text) => text.replace(/\s+/g, ' '))
-  const withdrawn = `${Math.ceil((size - 2) / 5)} on a withdrawn release`
-  expect(tiles).toEqual(expect.arrayContaining([`${size} customers`, withdrawn, '1 drifted', '1 stuck on a problem']))
-  expect(await page.locator('.graph .chip').count()).toBe(size)
-  expect(await page.locator('table').first().innerText()).toContain(`integer: "${MARKUP}"`)
-  expect([await page.locator('img').count(), requests]).toEqual([0, [url]])
+test.each(inject('isLong') ? [3, 300] : [40])(
+  'the report of %i customers is whole, self-contained and inert',
+  async (size) => {
+    const url = pathToFileURL(await fleetOf(size)).href
+    const page = await browser.newPage()
+    const requests = []
+    page.on('request', (request) => requests.push(request.url()))
+    await page.goto(url)
+    const tiles = (await page.locator('.tile').allInnerTexts()).map((text) => text.replace(/\s+/g, ' '))
+    const withdrawn = `${Math.ceil((size - 2) / 5)} on a withdrawn release`
+    expect(tiles).toEqual(expect.arrayContaining([`${size} customers`, withdrawn, '1 drifted', '1 stuck on a problem']))
+    expect(await page.locator('.graph .chip').count()).toBe(size)
+    expect(await page.locator('table').first().innerText()).toContain(`integer: "${MARKUP}"`)
+    expect([await page.locator('img').count(), requests]).toEqual([0, [url]])
 
-  for (const [width, colorScheme] of [
-    [1280, 'light'],
-    [420, 'dark'],
-  ]) {
-    await page.setViewportSize({ width, height: 1500 })
-    await page.emulateMedia({ colorScheme })
-    expect(await page.evaluate('document.documentElement.scrollWidth')).toBeLessThanOrEqual(width)
-    const folder = process.env.RADIX_TEST_SCREENSHOTS
-    if (folder) await page.screenshot({ path: path.join(folder, `report-${size}-${width}.png`) })
-  }
-})
+    for (const [width, colorScheme] of [
+      [1280, 'light'],
+      [420, 'dark'],
+    ]) {
+      await page.setViewportSize({ width, height: 1500 })
+      await page.emulateMedia({ colorScheme })
+      expect(await page.evaluate('document.documentElement.scrollWidth')).toBeLessThanOrEqual(width)
+      const folder = process.env.RADIX_TEST_SCREENSHOTS
+      if (folder) await page.screenshot({ path: path.join(folder, `report-${size}-${width}.png`) })
+    }
+  },
+)
