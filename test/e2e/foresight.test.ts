@@ -99,7 +99,7 @@ test("check reports hazards in new scripts only, at the levels that Config sets,
     'import',
     CORE,
     new Site().write({
-      '1_a.sql': 'create table old (v int); create table ancient ()',
+      '1_a.sql': 'create table old (id int primary key, v int); create table ancient ()',
       '2_b.sql': 'drop table ancient',
     }).root,
   )

@@ -44,13 +44,27 @@ function install(source) {
   return { cwd, radix: (...args) => succeed(path.join(cwd, 'bin', 'radix'), args, { cwd }) }
 }
 
-test("installed from npm pack's tarball, the demo runs and leaves a project to go on with", async () => {
+test("installed from npm pack's tarball, it finds its templates, its embedded server and its parsers", () => {
   const { cwd, radix } = install(tarball())
-  expect(radix('demo', 'demo')).toMatch(/has duplicates in 2 rows[^]*fix create[^]*0 findings, 0 unchecked[^]*Deployed/)
-  expect((await new Site(path.join(cwd, 'demo')).ok('customer', 'list')).customers).toMatchObject([
-    { productionKit: '3-1.1v1' },
-  ])
+  radix('init', 'project')
+  radix('layer', 'add', 'a', '--project', 'project')
+  fs.writeFileSync(path.join(cwd, 'project', 'layers', 'a', 'db', 'upgrade', '1.sql'), 'create table t ()')
+  expect(radix('db', 'preflight', '--working', '--project', 'project')).toContain('0 findings, 0 unchecked')
 }, 400_000)
+
+test.runIf(inject('isLong'))(
+  'the demo runs and leaves a project to go on with',
+  async () => {
+    const { cwd, radix } = install(tarball())
+    expect(radix('demo', 'demo')).toMatch(
+      /has duplicates in 2 rows[^]*fix create[^]*0 findings, 0 unchecked[^]*Deployed/,
+    )
+    expect((await new Site(path.join(cwd, 'demo')).ok('customer', 'list')).customers).toMatchObject([
+      { productionKit: '3-1.1v1' },
+    ])
+  },
+  400_000,
+)
 
 // npm installs every development dependency for this, which takes minutes.
 test.runIf(inject('isLong'))(
