@@ -161,7 +161,9 @@ test('the first release runs the scripts of a squashed package, and goes on from
   await site.release({ ...TABLE, '2.sql': 'insert into account values (1, 5)' })
   await site.ok('release', 'squash', '1.0', onScratch())
   const [ours, theirs] = [await Bank.of(site), await newDatabase()]
-  const zip = (await old(site).ok('kit', 'package', '--kit', '1-1.0', '--customer', ours.uri, '--out', 'old')).package
+  const folder = newFolder()
+  await old(site).ok('kit', 'package', '--kit', '1-1.0', '--customer', ours.uri, '--out', folder)
+  const zip = path.join(folder, fs.readdirSync(folder)[0])
   await old(new Site()).upgrade(theirs, fromPackage(await site.kit(ours.uri, '--install')))
   await new Site().upgrade(await newDatabase(), fromPackage(zip))
   await old(site).release({ '3.sql': 'update account set cents = cents + 1' })
