@@ -240,6 +240,12 @@ describe('fixes', () => {
     expect([others(), others({ forAll: true })]).toEqual([['b@other'], ['mend', 'b@other']])
   })
 
+  test('a repair runs although a later script has the same text', () => {
+    const all = [...packages, core('2-3', { run: ['mend'] })]
+    const own = withFixes({ packages: all, fixes: [fix('bank', { repair: script('mend') })] })
+    expect(texts(stopped({ problem: 'bank' }).plan(own, '3'))).toEqual(['mend', 'b@bank', 'mend'])
+  })
+
   test('a repair runs once, however often the script fails after it', () => {
     const own = fixed(fix('bank', { repair: script('mend') }))
     const ledger = stopped({ problem: 'bank' }).go(own, '2', { failing: 'core.transition:b', problem: 'y', failure })

@@ -94,9 +94,8 @@ export function withRepairs(
   const step = steps[at]
   if (step?.kind !== 'script') return { steps: [...steps], warnings: [] }
   const { halfRun, ...remedy } = remedyFor(step, effects, customer)
-  const isPlanned = ({ script }: ScriptStep) =>
-    scriptSteps({ steps: [...steps] }).some((own) => own.script.checksum === script.checksum)
-  const repairs = remedy.steps.filter((repair) => !isPlanned(repair))
+  const foreseen = scriptSteps({ steps: steps.slice(0, at) }).filter(({ phase }) => phase === 'repair')
+  const repairs = remedy.steps.filter(({ script }) => !foreseen.some((own) => own.script.checksum === script.checksum))
   return { steps: steps.toSpliced(at, 1, ...repairs, { ...step, halfRun }), warnings: remedy.warnings }
 }
 
