@@ -36,7 +36,7 @@ export interface BuildRequest {
 async function runBuilds(root: string, product: Product, request: Required<BuildRequest>, signal: AbortSignal) {
   const { number, dialog } = request
   for (const { uri, build: command, vendor } of product.layers) {
-    if (command === undefined || vendor) continue
+    if (!command?.trim() || vendor) continue
     dialog.progress(`Building ${uri}`)
     const result = await runShell(command, {
       cwd: path.join(root, 'layers', uri),
@@ -108,7 +108,7 @@ export async function buildLayers(
 ): Promise<BuiltLayers> {
   const { product, source } = layers
   const builds = number !== undefined && hasBuild(product)
-  const isBuilt = (uri: string) => builds && product.layers.some((own) => own.uri === uri && own.build !== undefined)
+  const isBuilt = (uri: string) => builds && product.layers.some((own) => own.uri === uri && own.build?.trim())
   const units = ownUnits(product).filter((unit) => unit.rules !== undefined || isBuilt(unit.layer))
   if (!builds && units.length === 0)
     return { commit: await childWith(project, source, layers.commit, number), gathered: [], made: [] }
