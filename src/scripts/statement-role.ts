@@ -41,3 +41,7 @@ export function endsTransaction(role: Role): boolean {
 export function chains({ words }: Pick<Statement, 'words'>): boolean {
   return words.at(-1) === 'chain' && words.at(-2) === 'and'
 }
+
+export function isQuery({ words }: Pick<Statement, 'words'>): boolean {
+  return ['select', 'with', 'values', 'table'].includes(words[0] ?? '')
+}

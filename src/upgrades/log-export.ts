@@ -16,7 +16,7 @@ import { concealed } from '../schema/concealment.js'
 import { readExpectedSchema } from '../schema/snapshot.js'
 import { compareWithExpected } from './drift.js'
 import { damageError, ledgerFault } from './ledger-health.js'
-import { exportStructure, STRUCTURE_PARTS } from './structure-export.js'
+import { exportStructure, objectPatterns } from './structure-export.js'
 
 const isoTime = (column: string) => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`
 
@@ -108,11 +108,7 @@ export async function exportLog(session: Session, options: LogExportOptions): Pr
   return supervised(session, { dialog, policy, signal: new AbortController().signal }, async (supervisor) => {
     const context = { session, supervisor, ledger, home, ignore }
     const { sides, differences: all } = await compareWithExpected(context, expected.snapshot)
-    const isKeptBack = ignorer(
-      leaveOut.filter((part) => !STRUCTURE_PARTS.includes(part)),
-      sides.expected,
-      sides.actual,
-    )
+    const isKeptBack = ignorer(objectPatterns(leaveOut), sides.expected, sides.actual)
     const differences = all.filter(({ object }) => !isKeptBack(object))
     const structure = await exportStructure(context, { sides, differences }, { leaveOut, masked })
     const shown = (found: Difference) =>

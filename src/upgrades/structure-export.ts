@@ -10,7 +10,11 @@ import type { DriftContext, Sides } from './drift.js'
 
 /** The part of a log from which the vendor builds a twin. */
 
-export const STRUCTURE_PARTS = ['definitions', 'ignored', 'sizes', 'extensions', 'settings']
+const STRUCTURE_PARTS = ['definitions', 'ignored', 'sizes', 'extensions', 'settings']
+
+/** What `--leave-out` names beside parts. */
+export const objectPatterns = (leaveOut: readonly string[] = []) =>
+  leaveOut.filter((name) => name !== 'structure' && !STRUCTURE_PARTS.includes(name))
 
 const EXTENSIONS = `select extname::text as name, extversion as version, nspname::text as schema
   from pg_catalog.pg_extension join pg_catalog.pg_namespace n on n.oid = extnamespace order by 1`
@@ -32,7 +36,7 @@ export async function exportStructure(
   const { snapshot } = sides.found
   const [isIgnored, isKeptBack] = [
     ignorer(ignore, sides.expected, snapshot),
-    ignorer(leaveOut, sides.expected, snapshot),
+    ignorer(objectPatterns(leaveOut), sides.expected, snapshot),
   ]
   const expected = new Blueprint(sides.expected)
   const hasOwn = differences.length > 0 || ignore.length > 0
@@ -53,7 +57,7 @@ export async function exportStructure(
     )
     .map((object) => ({ object, uses: productUses(expected, actual, object) }))
   const sizes = has('sizes') ? await session.rows<{ table: string; rows: number; bytes: number }>(SIZES) : undefined
-  const isSome = leaveOut.some((pattern) => ![...STRUCTURE_PARTS, 'structure'].includes(pattern))
+  const isSome = objectPatterns(leaveOut).length > 0
   const path = home.path.filter((name) => schemasOf(home).includes(name) || !isKeptBack(`schema ${name}`))
   return {
     ...(has('settings') && { encoding: session.facts.encoding, searchPath: path }),

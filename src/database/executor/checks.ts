@@ -4,6 +4,7 @@ import type { ScriptStep } from '../../scripts/planner/plan.js'
 import { literal, substitute } from '../../scripts/quoting.js'
 import { valuesFor } from '../../scripts/route-sql.js'
 import type { Statement } from '../../scripts/splitter.js'
+import { isQuery } from '../../scripts/statement-role.js'
 import type { QueryError } from '../connection/query.js'
 import { Batch, ScriptFault } from './batch.js'
 import type { Run } from './run.js'
@@ -19,10 +20,6 @@ export class CheckFault extends ScriptFault {
   ) {
     super('the check returned rows', statement)
   }
-}
-
-function isQuery({ words }: Statement): boolean {
-  return ['select', 'with', 'values', 'table'].includes(words[0] ?? '')
 }
 
 async function fetchRows({ session, supervisor }: Run, statement: Statement): Promise<unknown[]> {

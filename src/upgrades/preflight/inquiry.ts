@@ -9,6 +9,7 @@ import { filled } from '../../scripts/placeholders.js'
 import type { ScriptStep } from '../../scripts/planner/plan.js'
 import { substitute } from '../../scripts/quoting.js'
 import { splitScript, type Statement } from '../../scripts/splitter.js'
+import { isQuery } from '../../scripts/statement-role.js'
 import { Asker, type Answer } from './asking.js'
 import type { Foreseen, Pending } from './forecast.js'
 import type { Located, Unchecked } from './report.js'
@@ -120,7 +121,7 @@ export class Inquiry {
       const sql = substitute(statement, values)
       const obstacle = { object: name, sqlstate: 'P0001', message: `the vendor's query ${own.name} finds a fault` }
       this.supervisor.begin(`Preflight of ${name}, line ${line}`)
-      const answer = !['select', 'with', 'values', 'table'].includes(written.words[0] ?? '')
+      const answer = !isQuery(written)
         ? new Doubt('it is not a query')
         : misfits.length > 0 ||
             statement.variables.some(

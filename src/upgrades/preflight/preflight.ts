@@ -20,7 +20,7 @@ import { scriptSteps, type ScriptStep } from '../../scripts/planner/plan.js'
 import { exportLog, type LogExportOptions } from '../log-export.js'
 import { prepare, type Preparation } from '../preparation.js'
 import type { Source } from '../source.js'
-import { STRUCTURE_PARTS } from '../structure-export.js'
+import { objectPatterns } from '../structure-export.js'
 import { limitsSql } from './asking.js'
 import { readCatalog } from './catalog.js'
 import { forecast, wordsOf, type Pending } from './forecast.js'
@@ -193,7 +193,7 @@ async function examine(
     problemFile = options.out ?? path.join(options.logFolder(), `radix-log-${name}.json`)
     // The first release would load it, and see no problem.
     const format = findings.length > 0 ? THIRD_FORMAT : log.format
-    const patterns = (options.leaveOut ?? []).filter((part) => !STRUCTURE_PARTS.includes(part))
+    const patterns = objectPatterns(options.leaveOut)
     const section = {
       ...{ kit: source.delivery?.kit ?? null, release: version.layers.at(-1)?.release ?? WORKING },
       ...{ unchecked: unchecked.length, findings: findings.map((found) => forVendor(found, patterns)) },
