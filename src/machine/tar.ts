@@ -1,12 +1,12 @@
 import fs from 'node:fs'
 import path from 'node:path'
 
-/** For the embedded server's own copy of its data folder, whose names are short and plain. */
+/** For the embedded server's extensions and copies of its data folder, whose names are short and plain. */
 
 const BLOCK = 512
 const FOLDER = '5'
 
-function* entriesOf(archive: Uint8Array) {
+export function* entriesOf(archive: Uint8Array) {
   const bytes = Buffer.from(archive.buffer, archive.byteOffset, archive.length)
   for (let at = 0; at + BLOCK <= bytes.length && bytes[at] !== 0;) {
     const field = (start: number, length: number) =>

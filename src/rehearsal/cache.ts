@@ -52,9 +52,9 @@ export class RehearsalCache {
     const name = names.findLast(fileOf)
     if (name === undefined) return undefined
     try {
-      const content = await promisify(zlib.gunzip)(fs.readFileSync(path.join(this.folder, fileOf(name) ?? '')), {
-        chunkSize: 1 << 20,
-      })
+      const packed = fs.readFileSync(path.join(this.folder, fileOf(name) ?? ''))
+      // A gzip file ends with its size. With room for all of it, nothing is copied.
+      const content = await promisify(zlib.gunzip)(packed, { chunkSize: packed.readUInt32LE(packed.length - 4) + 1 })
       const end = content.indexOf('\n')
       return {
         copy: content.subarray(end + 1),

@@ -199,7 +199,7 @@ export class Rehearser {
     const installation = { steps: routeTo(version), checks: [] }
     const size = scriptSteps(installation).reduce((sum, step) => sum + step.script.size, 0)
     if (cacheFolder === undefined || size > LARGEST_CACHED) return undefined
-    const { embeddedVersion } = await import('../database/connection/embedded.js')
+    const { embeddedVersion } = await import('../database/connection/embedded-server.js')
     const { values } = resolveParameters(version.layers, installation, { settings: parameters, invent: true })
     const setsUp = setupOf([...goal.layers, ...version.layers]).length > 0
     const salt = [

@@ -1,107 +1,18 @@
 import fs from 'node:fs'
-import { createRequire } from 'node:module'
 import path from 'node:path'
 import { Duplex } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import v8 from 'node:v8'
-import type { Extensions, PGlite, PGliteOptions } from '@electric-sql/pglite'
-import {
-  INSTALLATION,
-  listIfPresent,
-  partialName,
-  readIfPresent,
-  userFolder,
-  writeIfPossible,
-} from '../../machine/disk.js'
-import { requireNpmInstall } from '../../machine/installation.js'
+import type { PGlite } from '@electric-sql/pglite'
+import { listIfPresent, partialName } from '../../machine/disk.js'
 import { holdLock } from '../../machine/process-lock.js'
-import { filterTar, unpackTar } from '../../machine/tar.js'
-import { failed, must, refused } from '../../model/errors.js'
+import { unpackTar } from '../../machine/tar.js'
+import { failed, refused } from '../../model/errors.js'
 import type { EmbeddedAddress } from './address.js'
 import { clientOn } from './client.js'
+import { copyOf, emptyCopy, requireServer, startInFolder, startInMemory, stopServer } from './embedded-server.js'
 import { Session, type Link } from './session.js'
 
-const load = createRequire(path.join(INSTALLATION, 'package.json'))
 const LOCK_WAIT_MS = 60_000
-
-function requireServer(): void {
-  requireNpmInstall('the embedded PostgreSQL', 'name a real server with --db (for a rehearsal, with --scratch)')
-}
-
-function distribution(): string {
-  requireServer()
-  return path.dirname(load.resolve('@electric-sql/pglite'))
-}
-
-/** Copies of a data folder fit only the build of the server that made them. */
-export function embeddedVersion(): string {
-  return (JSON.parse(fs.readFileSync(path.join(distribution(), '..', 'package.json'), 'utf8')) as { version: string })
-    .version
-}
-
-/** Left alone, the server would link each extension's library as it starts, which is half of that time. */
-const ON_DEMAND: Extensions = {
-  onDemand: {
-    name: 'on demand',
-    setup: (_server, options: object) => Promise.resolve({ emscriptenOpts: { ...options, noWasmDecoding: true } }),
-  },
-}
-
-/** pgvector and every contrib extension that the embedded server ships, so that CREATE EXTENSION works as on a real one. */
-function extensions(): Extensions {
-  const names = listIfPresent(path.join(distribution(), 'contrib')).flatMap(
-    (file) => /^(\w+)\.cjs$/.exec(file)?.[1] ?? [],
-  )
-  // These only work when they are preloaded, and would then act on every statement.
-  const loadable = names.filter(
-    (name) =>
-      ![
-        'auto_explain',
-        'passwordcheck',
-        'pg_stat_statements',
-        'pg_plan_advice',
-        'pg_stash_advice',
-        'pg_overexplain',
-      ].includes(name),
-  )
-  return Object.assign(
-    { ...ON_DEMAND, ...(load('@electric-sql/pglite-pgvector') as Extensions) },
-    ...loadable.map((name) => load(`@electric-sql/pglite/contrib/${name}`) as Extensions),
-  ) as Extensions
-}
-
-/** After a checkpoint, a copy starts without replaying its log, and needs only the segments that hold that. */
-async function dumpEmbedded(server: PGlite): Promise<Uint8Array> {
-  const [, ends] = await server.exec(
-    'checkpoint; select pg_walfile_name(redo_lsn) as first, pg_walfile_name(pg_current_wal_insert_lsn()) as last from pg_control_checkpoint()',
-  )
-  const { first, last } = must(ends?.rows[0], 'checkpoint') as Record<'first' | 'last', string>
-  return filterTar(new Uint8Array(await (await server.dumpDataDir('none')).arrayBuffer()), (name) => {
-    const segment = /^\/pg_wal\/([0-9A-F]{24})$/.exec(name)?.[1]
-    return segment === undefined || (segment >= first && segment <= last)
-  })
-}
-
-/** Starts a server, on an existing data folder or from a copy of one. An empty one is initialised once for each user. */
-async function startServer(options: { folder?: string; copy?: Uint8Array; exists?: boolean }): Promise<PGlite> {
-  requireServer()
-  const { PGlite } = load('@electric-sql/pglite') as typeof import('@electric-sql/pglite')
-  // Left alone, V8 spends a third of a rehearsal on optimising parts of the server that are about to run no more.
-  v8.setFlagsFromString('--wasm-tiering-budget=2000000000')
-  const cached = path.join(userFolder('cache'), `empty-${embeddedVersion()}.tar`)
-  const copy = options.exists ? undefined : (options.copy ?? readIfPresent(cached))
-  const settings: PGliteOptions = {
-    dataDir: options.folder,
-    extensions: extensions(),
-    loadDataDir: copy && new Blob([copy]),
-  }
-  // Emscripten sets the process's exit code when the server's own main function returns.
-  const { exitCode } = process
-  const server = await PGlite.create(settings)
-  process.exitCode = exitCode
-  if (!options.exists && !copy) writeIfPossible(cached, await dumpEmbedded(server))
-  return server
-}
 
 /** Stands in for a socket, so that `pg` drives the embedded server as it does any other. */
 class Socket extends Duplex {
@@ -159,21 +70,19 @@ async function sessionOn(
       socket.uncork()
     },
     async onClose() {
-      const { exitCode } = process
-      await server.close()
-      process.exitCode = exitCode
+      await stopServer(server)
       release?.()
     },
   })
 }
 
-/** An embedded database in memory, which is gone when its session closes. */
+/** An embedded database in memory, which is gone when its session closes. It uses up the `copy`. */
 export async function openInMemory(
   label: string,
   copy?: Uint8Array,
 ): Promise<{ session: Session; dump: () => Promise<Uint8Array> }> {
-  const server = await startServer({ copy })
-  return { session: await sessionOn(server, label), dump: () => dumpEmbedded(server) }
+  const server = await startInMemory(copy ?? (await emptyCopy()))
+  return { session: await sessionOn(server, label), dump: () => copyOf(server) }
 }
 
 /** Two servers on one data folder would corrupt it. */
@@ -200,13 +109,11 @@ function holdsDatabase(folder: string): boolean {
 }
 
 async function sessionIn(folder: string, label: string, release: () => void): Promise<Session> {
-  const server = await startServer({ folder, exists: true })
+  const server = await startInFolder(folder)
   return sessionOn(server, label, release, async (copy) => {
     const [partial, old] = [partialName(folder), `${partialName(folder)}.old`]
     unpackTar(copy, partial)
-    const { exitCode } = process
-    await server.close()
-    process.exitCode = exitCode
+    await stopServer(server)
     fs.renameSync(folder, old)
     fs.renameSync(partial, folder)
     void fs.promises.rm(old, { recursive: true, force: true })
@@ -225,7 +132,7 @@ export async function openEmbedded(
     if (!holdsDatabase(folder)) {
       // Made under another name, so that a crash never leaves half a data folder.
       const partial = partialName(folder)
-      await (await sessionOn(await startServer({ folder: partial }), label)).close()
+      unpackTar(await emptyCopy(), partial)
       fs.rmSync(folder, { recursive: true, force: true })
       fs.renameSync(partial, folder)
     }
@@ -241,10 +148,10 @@ export async function copyEmbedded({ folder }: EmbeddedAddress): Promise<Uint8Ar
   requireServer()
   if (!holdsDatabase(folder)) return undefined
   const release = await lockFolder(folder)
-  const server = await startServer({ folder, exists: true })
+  const server = await startInFolder(folder)
   const session = await sessionOn(server, folder, release)
   try {
-    return await dumpEmbedded(server)
+    return await copyOf(server)
   } finally {
     await session.close()
   }
