@@ -10,7 +10,7 @@ const succeeds = (work) =>
     () => false,
   )
 
-/** What pg_dump says of a schema, less the order of columns and of grants, the names of NOT NULL constraints, and what its own restore does to an IN list. */
+/** What pg_dump says of a schema, less the order of columns, their comments and grants, the names of NOT NULL constraints, and what its own restore does to an IN list. */
 async function dump(url) {
   const { stdout } = await run(['pg_dump', '--schema-only', '--no-owner', url])
   const sorted = (_, head, lines) =>
@@ -29,6 +29,7 @@ async function dump(url) {
     )
     .replace(/ CONSTRAINT \S+ NOT NULL/g, ' NOT NULL')
     .replace(/(^(GRANT|REVOKE|ALTER DEFAULT) .*\n)+/gm, (lines) => sorted(lines, '', lines))
+    .replace(/(^--\n-- Name: COLUMN .*\n--\n\nCOMMENT ON COLUMN [^]*?';\n\n\n)+/gm, (all) => sorted(all, '', all))
     .replace(/^(CREATE (?:\w+ )?TABLE .*\(\n)([^]*?)(?=\n\))/gm, sorted)
 }
 
@@ -132,15 +133,16 @@ export async function downgrades({ folder, db, history }) {
   await product.json('script', 'import', LAYER, history)
   fs.rmSync(product.path('db/downgrade'), { recursive: true })
   const { downgrades: written } = await outcomeOf(product, 'script', 'downgrade', LAYER)
-  const counts = { own: 0, radix: 0 }
+  const wrong = []
+  let ownRight = 0
   await db.withNew(async (url) => {
     let before = await dump(url)
     for (const [at, { file, script, proved }] of written.entries()) {
       await psql(url, product.path(`db/upgrade/${script}`))
       const undoes = (down) =>
         db.withNew(async (copy) => (await succeeds(psql(copy, down))) && (await dump(copy)) === before, url)
-      if (await undoes(path.join(history, names[at], 'down.sql'))) counts.own++
-      if (proved && (await undoes(path.join(product.root, file)))) counts.radix++
+      if (await undoes(path.join(history, names[at], 'down.sql'))) ownRight++
+      if (proved && !(await undoes(path.join(product.root, file)))) wrong.push(script)
       before = await dump(url)
     }
   })
@@ -148,9 +150,9 @@ export async function downgrades({ folder, db, history }) {
   return [
     [
       `\`script downgrade\`, ${written.length} real scripts`,
-      `${proved} proved, and ${counts.radix} of those right`,
-      `${counts.own} of the project's own are right`,
-      '',
+      `${proved} proved, and ${proved - wrong.length} of those right`,
+      `${ownRight} of the project's own are right`,
+      wrong.length === 0 ? 'none wrong: met' : `none wrong: MISSED by ${wrong.join(', ')}`,
     ],
   ]
 }

@@ -197,6 +197,27 @@ test('missing downgrades undo renames by renames, and say what they cannot bring
   await site.ok('db', 'check', '--db', db.url, '--release', '1.0', onScratch())
 })
 
+test("neither a rehearsal's search path nor a development database's schema is frozen into a routine", async () => {
+  const [site, dev] = await Promise.all([vendor(), newDatabase()])
+  const routine = (name, path) =>
+    `create or replace function ${name}() returns int language sql set search_path ${path} as 'select 1';`
+  site.scripts({
+    '1.sql': routine('own', 'from current') + routine('fixed', '= public'),
+    'downgrade/1.sql': 'drop function own, fixed',
+    '2.sql': routine('own', '= pg_catalog') + routine('fixed', '= pg_catalog'),
+  })
+  const [{ file }] = (await site.ok('script', 'downgrade', CORE, onScratch())).downgrades
+  expect(site.read(file)).toMatch(/fixed\(\)\n.*\nSET search_path TO 'public'\n/)
+  expect(site.read(file)).toMatch(/own\(\)\n.*\nSET search_path FROM CURRENT\n/)
+
+  const url = `${dev.url}?schema=app`
+  await site.ok('db', 'upgrade', '--db', url, '--working')
+  await dev.rows(`set search_path = app; create table t (a int); ${routine('added', 'from current')}
+    create function counted() returns bigint language plpgsql as 'begin return (select count(*) from app.t); end'`)
+  const { marks } = await site.ok('script', 'generate', CORE, 'change', '--like', url, onScratch())
+  expect(marks.map(({ text }) => text)).toEqual(Array(2).fill(expect.stringContaining('This names app')))
+})
+
 test('a reset of the embedded database starts from the cached state, and ends where a full one does', async () => {
   const site = await vendor()
   await site.release({

@@ -90,6 +90,7 @@ test('what would be frozen is refused by its script and line, and nothing is rec
     'insert into u select random()::text',
     'insert into w select current_user',
     "insert into never select 'x' where now() > '2999-01-01'",
+    'create function f() returns int set search_path from current return 1',
   ]
   await site.release({
     '1.sql': ['t', 'u', 'w', 'never'].map((name) => `create table ${name} (v text);`).join(''),
@@ -97,7 +98,7 @@ test('what would be frozen is refused by its script and line, and nothing is rec
   })
   const before = site.state()
   const { statements: named } = await site.fails(3, 'release', 'squash', '1.0', onScratch())
-  expect(named.map((text) => Number(/^2\.sql.*?line (\d+)/.exec(text)[1])).sort()).toEqual([1, 2, 3, 4, 5, 6])
+  expect(named.map((text) => Number(/^2\.sql.*?line (\d+)/.exec(text)[1])).sort()).toEqual([1, 2, 3, 4, 5, 6, 7])
   expect(site.state()).toBe(before)
 })
 

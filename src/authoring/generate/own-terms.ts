@@ -15,6 +15,7 @@ import { unquoted } from '../../schema/qualified-names.js'
 import { movesBetween, relocated } from '../../schema/relocation.js'
 import { reread } from '../../schema/rereading.js'
 import { counterparts, withGrants, withRoles } from '../../schema/site-roles.js'
+import type { Pair } from '../../schema/sql/action.js'
 import { Blueprint } from '../../schema/sql/blueprint.js'
 import type { Version } from '../../scripts/version.js'
 import type { Wanted } from './wanted.js'
@@ -74,6 +75,11 @@ function withoutSiteChoices(snapshot: Snapshot, start: Blueprint, known: readonl
       new Map([...[...parseGrants(old.grants)].filter(([role]) => role === PUBLIC_ROLE), ...grants]),
     )
   })
+}
+
+export function strayHomes({ blueprint }: Wanted, { goal }: Pair): string[] {
+  const { placement } = blueprint.snapshot
+  return placement ? schemasOf(placement).filter((name) => !goal.has(`schema ${name}`)) : []
 }
 
 /** The wanted schema as a rehearsal would have it. */

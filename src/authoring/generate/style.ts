@@ -3,17 +3,26 @@ import { layerPath } from '../../database/schema-choice.js'
 import { groupBy } from '../../model/collections.js'
 import { refused } from '../../model/errors.js'
 import { placementOf } from '../../model/product-schema.js'
+import type { Content } from '../../model/script-package.js'
 import type { Vocabulary } from '../../rehearsal/drafts/wording.js'
 import { invented } from '../../rehearsal/stage.js'
 import { isRelation, isRoutine, nameWithoutSignature } from '../../schema/keys.js'
 import { unquoted } from '../../schema/qualified-names.js'
 import type { Action, Pair } from '../../schema/sql/action.js'
+import type { Blueprint } from '../../schema/sql/blueprint.js'
+import { CurrentPaths, statesPaths } from '../../schema/sql/current-paths.js'
 import { scriptText, type Spelling } from '../../schema/sql/script-text.js'
 import { scriptSteps } from '../../scripts/planner/plan.js'
 import { planFrom, type Version } from '../../scripts/version.js'
 
 /** A value of one character, a number or a truth value is too likely to be meant as it stands. */
 const TOO_COMMON = /^(.?|[-\d.]+|true|false|on|off|yes|no)$/is
+
+/** Before a dot, or in a search path: in a body or a setting, where no catalog tells. */
+function namesSchema(sql: string, name: string): boolean {
+  const own = name.replace(/\W/g, '\\$&')
+  return new RegExp(`(?<![\\w$.])"?${own}"?\\.|search_path.*\\b${own}\\b`, 'i').test(sql)
+}
 
 /** Writes a layer's script so that it holds at every customer: without the product's schema, and with parameters for their values. */
 export class Style {
@@ -22,6 +31,7 @@ export class Style {
   private readonly values: Map<string, string>
   private readonly path: string[]
   private readonly placeholders: Set<string>
+  private readonly paths = new CurrentPaths()
 
   constructor(
     private readonly version: Version,
@@ -29,6 +39,8 @@ export class Style {
     private readonly vocabulary: Vocabulary,
     /** Secrets among them. */
     private readonly given: Record<string, string> = {},
+    /** The schemas in which a development database has the product, and a rehearsal has not. */
+    private readonly strayHomes: readonly string[] = [],
   ) {
     const declared = version.layers.flatMap(({ parameters }) => Object.entries(parameters))
     this.values = new Map(
@@ -37,6 +49,15 @@ export class Style {
     const placement = placementOf(version.layers)
     this.path = [...layerPath(placement, layer), placement.schema]
     this.placeholders = new Set(scriptSteps(planFrom([], version)).flatMap(({ script }) => script.placeholders ?? []))
+  }
+
+  /** Reads the scripts, if one of these schemas has a routine with a path. The `last` one comes after them all. */
+  async learnPaths(schemas: readonly Blueprint[], last?: { name: string; content: Content }): Promise<void> {
+    if (!schemas.some(statesPaths)) return
+    const { steps } = planFrom([], this.version)
+    for (const [turn, step] of steps.entries())
+      if (step.kind === 'script') await this.paths.read(step.name, () => this.version.history.open(step.script), turn)
+    if (last) await this.paths.read(last.name, last.content, steps.length)
   }
 
   private parameterOf(value: string): string | undefined {
@@ -95,14 +116,24 @@ export class Style {
         ? `radix:review This holds ${value}, which may be this database's value of \${${name}}.`
         : []
     })
-    return { ...action, notes: [...(action.notes ?? []), ...doubts] }
+    const homes = this.strayHomes.flatMap((name) =>
+      namesSchema(action.sql, name)
+        ? `radix:review This names ${name}, where only your database has the product. Leave that name out.`
+        : [],
+    )
+    return { ...action, notes: [...(action.notes ?? []), ...doubts, ...homes] }
   }
 
-  text(pair: Pair, actions: readonly Action[], { isPlain }: { isPlain: boolean }): string {
+  /** The goal of a downgrade is what the steps `before` its script have left. */
+  text(
+    pair: Pair,
+    actions: readonly Action[],
+    { isPlain, before = Infinity }: { isPlain: boolean; before?: number },
+  ): string {
     const home = new RegExp(` SCHEMA "${this.path[0]?.replace(/\W/g, '\\$&') ?? ''}"(?= CASCADE$)`)
-    const own = actions.map((action) =>
-      this.withDoubts(isPlain ? action : { ...action, sql: action.sql.replace(home, '') }),
-    )
+    const own = actions
+      .map((action) => (isPlain ? action : { ...action, sql: action.sql.replace(home, '') }))
+      .map((action) => this.withDoubts(this.paths.restore(action, this.path[0] ?? '', before)))
     const text = scriptText(own, this.spelling(pair, isPlain))
     const [secret] =
       Object.entries(this.given).find(

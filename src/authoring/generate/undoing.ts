@@ -20,6 +20,8 @@ import type { Style } from './style.js'
 export interface Done {
   name: string
   content: AsyncIterable<Buffer>
+  /** How many steps of an installation come before it. */
+  turn: number
   before: Surveyed
   after: Surveyed
   /** What the release's repeatable and post scripts have built on its work by then, which stands in the way. */
@@ -99,7 +101,7 @@ export async function undo(
       return [`A value of ${shortName(object)} that does not fit the old type makes this fail, or is rounded.`]
     return isValue(object) ? [`This fails while a row holds ${shortName(object)}.`] : []
   }
-  const text = (draft: Draft) => style.text(pair, annotated(draft, notesOf), draft)
+  const text = (draft: Draft) => style.text(pair, annotated(draft, notesOf), { ...draft, before: done.turn })
   const proof = await prove(bench, {
     ...pair,
     name: done.name,

@@ -16,7 +16,7 @@ import { scriptSteps, type Step } from '../../scripts/planner/plan.js'
 import { narrowed, planFrom, type Version } from '../../scripts/version.js'
 import { nextScriptName } from '../new-script.js'
 import { Decisions, type Stated } from './decisions.js'
-import { inRehearsalsTerms } from './own-terms.js'
+import { inRehearsalsTerms, strayHomes } from './own-terms.js'
 import { Style } from './style.js'
 import { undo, type Written } from './undoing.js'
 import { wantedInDatabase, wantedInFile, type Wanted } from './wanted.js'
@@ -149,7 +149,8 @@ export async function generateScript(project: Project, request: GenerateRequest)
     await decisions.settle(dialog.ask)
     const { pair, renames, using, notesOf } = decisions
     await bench.provideRoles(rolesOf(pair.goal))
-    const style = new Style(version, layer, await readVocabulary(bench.session), parameters)
+    const style = new Style(version, layer, await readVocabulary(bench.session), parameters, strayHomes(wanted, pair))
+    await style.learnPaths([pair.from, pair.goal], wanted.file)
     const text = (own: Draft) => style.text(pair, annotated(own, notesOf), own)
     const restart = () => bench.open(version)
     let proof = await prove(bench, {
@@ -170,7 +171,7 @@ export async function generateScript(project: Project, request: GenerateRequest)
       isProved(proof) && proof.run
         ? await undo(
             bench,
-            { name, content: contentOf(body)(), ...proof.run },
+            { name, content: contentOf(body)(), turn: planFrom([], version).steps.length, ...proof.run },
             { start: proof.run.after, style, restart: again },
           )
         : undefined

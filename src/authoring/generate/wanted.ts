@@ -10,6 +10,7 @@ import { requireFile } from '../../machine/disk.js'
 import type { Dialog } from '../../model/dialog.js'
 import { failed } from '../../model/errors.js'
 import { isPlain } from '../../model/product-schema.js'
+import type { Content } from '../../model/script-package.js'
 import { openFile } from '../../project/file-tree.js'
 import { Workbench } from '../../rehearsal/drafts/workbench.js'
 import type { Rehearser } from '../../rehearsal/rehearser.js'
@@ -24,6 +25,7 @@ import type { Version } from '../../scripts/version.js'
 export interface Wanted {
   label: string
   blueprint: Blueprint
+  file?: { name: string; content: Content }
   /** Of a database: it has owners, roles and settings of its own. */
   site?: {
     installer: string
@@ -65,26 +67,22 @@ export function wantedInDatabase(database: Database, { layers }: Version, dialog
 /** The file runs as a script of the layer would, on an empty database. */
 export function wantedInFile(file: string, version: Version, layer: string, rehearser: Rehearser): Promise<Wanted> {
   requireFile(file, 'file with the wanted schema')
+  const content = canonicalContent(() => openFile(file), file)
   return Workbench.using(new Workbench(rehearser, version, layer), async (bench) => {
     await bench.open({ ...version, route: [] })
-    await bench
-      .run(
-        file,
-        canonicalContent(() => openFile(file), file),
-      )
-      .catch((error: unknown) => {
-        if (!(error instanceof ScriptFailure) || error.code === 'interrupted') throw error
-        const { line, sqlstate = '', message } = error.failure
-        throw failed(
-          'bad-wanted-schema',
-          [
-            `${file}${line === undefined ? '' : `, line ${line}`}: ${message} (${sqlstate})`,
-            ...error.summary.split('\n').filter((text) => /^ +(\d+ \||\^)/.test(text)),
-            'Nothing was written.',
-          ].join('\n'),
-          'Correct the file. It must build the whole schema on an empty database, after the set-up SQL.',
-        ).with({ file, line, sqlstate })
-      })
-    return { label: file, blueprint: (await bench.read()).blueprint }
+    await bench.run(file, content).catch((error: unknown) => {
+      if (!(error instanceof ScriptFailure) || error.code === 'interrupted') throw error
+      const { line, sqlstate = '', message } = error.failure
+      throw failed(
+        'bad-wanted-schema',
+        [
+          `${file}${line === undefined ? '' : `, line ${line}`}: ${message} (${sqlstate})`,
+          ...error.summary.split('\n').filter((text) => /^ +(\d+ \||\^)/.test(text)),
+          'Nothing was written.',
+        ].join('\n'),
+        'Correct the file. It must build the whole schema on an empty database, after the set-up SQL.',
+      ).with({ file, line, sqlstate })
+    })
+    return { label: file, file: { name: file, content }, blueprint: (await bench.read()).blueprint }
   })
 }

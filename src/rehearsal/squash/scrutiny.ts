@@ -1,5 +1,6 @@
 import type { Node } from 'libpg-query'
 import { reachable, remember } from '../../model/collections.js'
+import { FROM_CURRENT } from '../../schema/sql/current-paths.js'
 import { nameParts } from '../../scripts/body-names.js'
 import { stringsIn, walk, withoutProse, type Parsed } from '../../scripts/parser.js'
 import type { ScriptStep } from '../../scripts/planner/plan.js'
@@ -80,6 +81,8 @@ export class Scrutiny {
     private readonly uncollated: ReadonlySet<string>,
     /** The values that parameters have in the rehearsal. */
     private readonly roles: ReadonlyMap<string, string>,
+    /** Whether a routine with a search path of its own is left in the end. */
+    private readonly keepsPaths: boolean,
   ) {}
 
   private define(nodes: readonly Node[], text: string): void {
@@ -137,7 +140,7 @@ export class Scrutiny {
     const head = statement.words.join(' ')
     if (OUT_OF_SIGHT.test(head) || (/^(create|alter) (server|foreign)/.test(head) && /password|secret/i.test(text)))
       return 'no schema holds what it does'
-    if (/\bsearch_path\s+from\s+current\b/i.test(code)) return "it takes over the site's search path"
+    if (this.keepsPaths && FROM_CURRENT.test(code)) return "it takes over the site's search path"
     const takesRoles = TAKES_ROLES.test(head) || /\bowner\s+to\b/i.test(code)
     const other = variables.find(({ as }) => !takesRoles || as === 'literal')
     if (other) return `it takes the parameter ${other.name}`

@@ -9,6 +9,7 @@ import { isProvided } from '../../schema/provided.js'
 import { unquoted } from '../../schema/qualified-names.js'
 import type { Action } from '../../schema/sql/action.js'
 import type { Blueprint } from '../../schema/sql/blueprint.js'
+import { statesPaths } from '../../schema/sql/current-paths.js'
 import { sqlFor } from '../../schema/sql/difference.js'
 import { goalFor } from '../../schema/sql/goal.js'
 import { comment, statementsText } from '../../schema/sql/script-text.js'
@@ -99,7 +100,8 @@ class Squasher {
     const isUncollated = (key: string) =>
       /^(smallint|integer|bigint|numeric|uuid|date|time)/.test(end.get(key).type ?? '')
     const uncollated = [...columns].flatMap(([name, keys]) => (keys.every(isUncollated) ? name : []))
-    const [scrutiny, parse] = [new Scrutiny(new Set(provided), new Set(uncollated), this.roles), await loadParser()]
+    const scrutiny = new Scrutiny(new Set(provided), new Set(uncollated), this.roles, statesPaths(end))
+    const parse = await loadParser()
     for (const [step, stock] of stocks)
       for await (const statement of splitScript(this.version.history.open(step.script), step.name))
         scrutiny.read(step, statement, parse(statement), stock)
