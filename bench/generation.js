@@ -157,12 +157,16 @@ export async function downgrades({ folder, db, history }) {
   ]
 }
 
-/** A developer's round, with 800 released scripts and a new one. */
-export async function loop({ folder, db, rounds }) {
+/** A developer's round, with 800 released scripts and a new one. Generated scripts fill up a shorter history. */
+export async function loop({ folder, db, rounds, history }) {
   const product = await Product.create(folder)
-  generateHistory(product, 800)
+  if (history) await product.json('script', 'import', LAYER, history)
+  const real = fs
+    .readdirSync(path.dirname(product.path('db/upgrade/any')))
+    .filter((name) => name.endsWith('.sql')).length
+  generateHistory(product, Math.max(12, 800 - real), real + 1)
   await product.release()
-  product.write('db/upgrade/0900.sql', 'alter table t1 add x int')
+  product.write('db/upgrade/9000.sql', 'alter table t1 add x int')
   await product.json('db', 'upgrade', '--working')
   return db.withNew(async (dev) => {
     await product.json('db', 'upgrade', '--working', '--db', dev)
@@ -178,9 +182,10 @@ export async function loop({ folder, db, rounds }) {
         return ms
       },
     })
+    const scripts = `800 released scripts, ${real} of them real`
     return [
-      row('`db upgrade --working --reset`, 800 released scripts', 'reset', 'a full replay', 0.33),
-      row('`script generate`, 800 released scripts', 'generate', 'a full replay', 0.33),
+      row(`\`db upgrade --working --reset\`, ${scripts}`, 'reset', 'a full replay', 0.33),
+      row(`\`script generate\`, ${scripts}`, 'generate', 'a full replay', 0.33),
     ]
   })
 }

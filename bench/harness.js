@@ -131,7 +131,7 @@ export class Product {
   }
 }
 
-export function generateHistory(product, scripts) {
+export function generateHistory(product, scripts, first = 0) {
   const kinds = [
     (t) =>
       `create table ${t} (id bigserial primary key, name text not null unique, created timestamptz not null default now());`,
@@ -140,7 +140,7 @@ export function generateHistory(product, scripts) {
     (t) => `create view ${t}_recent as select id, name from ${t} where created > now() - interval '1 day';`,
   ]
   for (let n = 0; n < scripts; n++)
-    product.write(`db/upgrade/${String(n).padStart(4, '0')}.sql`, `${kinds[n % 4](`t${Math.floor(n / 4)}`)}\n`)
+    product.write(`db/upgrade/${String(first + n).padStart(4, '0')}.sql`, `${kinds[n % 4](`t${Math.floor(n / 4)}`)}\n`)
 }
 
 export function databases(server) {

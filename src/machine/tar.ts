@@ -4,18 +4,17 @@ import path from 'node:path'
 /** For the embedded server's extensions and copies of its data folder, whose names are short and plain. */
 
 const BLOCK = 512
-const FOLDER = '5'
+const FOLDER = 0x35
 
 export function* entriesOf(archive: Uint8Array) {
   const bytes = Buffer.from(archive.buffer, archive.byteOffset, archive.length)
   for (let at = 0; at + BLOCK <= bytes.length && bytes[at] !== 0;) {
-    const field = (start: number, length: number) =>
-      bytes.toString('utf8', at + start, at + start + length).replace(/\0.*/s, '')
-    const size = parseInt(field(124, 12), 8)
+    const name = bytes.toString('latin1', at, Math.min(bytes.indexOf(0, at), at + 100))
+    const size = parseInt(bytes.toString('latin1', at + 124, at + 136), 8)
     const whole = bytes.subarray(at, at + BLOCK + Math.ceil(size / BLOCK) * BLOCK)
     yield {
-      name: path.posix.join('/', field(0, 100)),
-      isFolder: field(156, 1) === FOLDER,
+      name: name.startsWith('/') ? name : `/${name}`,
+      isFolder: bytes[at + 156] === FOLDER,
       content: whole.subarray(BLOCK, BLOCK + size),
       whole,
     }
@@ -23,12 +22,16 @@ export function* entriesOf(archive: Uint8Array) {
   }
 }
 
+/** Leaves just the archive's files in a folder. Those that are right already stay, which is far quicker than writing them. */
 export function unpackTar(archive: Uint8Array, folder: string): void {
   fs.mkdirSync(folder, { recursive: true })
+  const stale = new Set(fs.readdirSync(folder, { recursive: true, encoding: 'utf8' }))
   for (const { name, isFolder, content } of entriesOf(archive)) {
-    if (isFolder) fs.mkdirSync(path.join(folder, name), { recursive: true })
-    else fs.writeFileSync(path.join(folder, name), content)
+    const [file, isThere] = [folder + name, stale.delete(path.normalize(name.slice(1)))]
+    if (isFolder) fs.mkdirSync(file, { recursive: true })
+    else if (!isThere || !fs.readFileSync(file).equals(content)) fs.writeFileSync(file, content)
   }
+  for (const name of stale) fs.rmSync(path.join(folder, name), { recursive: true, force: true })
 }
 
 export function filterTar(archive: Uint8Array, keeps: (name: string) => boolean): Uint8Array {

@@ -163,13 +163,13 @@ export class Rehearser {
         (await this.venues.onInstalledServer(major, signal, (session) => play(session, signal)))
       if (real) return real.result
       const { openInMemory } = await import('../database/connection/embedded.js')
+      const { prepareServer } = await import('../database/connection/embedded-server.js')
       const cache = await this.cacheFor(version, goal)
       const wanted = installation.steps.findIndex(
         (step) => step.kind === 'script' && tracer?.interest?.inScript(runOf(step)),
       )
-      const found = await cache?.find(installation.steps.slice(0, wanted < 0 ? undefined : wanted), {
-        isTraced: tracer !== undefined,
-      })
+      const steps = installation.steps.slice(0, wanted < 0 ? undefined : wanted)
+      const [found] = await Promise.all([cache?.find(steps, { isTraced: tracer !== undefined }), prepareServer()])
       const { session, dump } = await openInMemory('the embedded scratch database', found?.copy)
       const isWorthKeeping = cache && (found?.taken ?? 0) < released.length
       try {

@@ -7,18 +7,19 @@ import zlib from 'node:zlib'
 import type { PGlite } from '@electric-sql/pglite'
 import { INSTALLATION, listIfPresent, readIfPresent, userFolder, writeIfPossible } from '../../machine/disk.js'
 import { requireNpmInstall } from '../../machine/installation.js'
-import { entriesOf, filterTar } from '../../machine/tar.js'
+import { filterTar } from '../../machine/tar.js'
 import { must } from '../../model/errors.js'
+import { MemoryFiles, type Machine } from './embedded-files.js'
 
 /** Starts and stops PGlite, and copies its data folder. */
+
+declare const WebAssembly: { compile(bytes: Uint8Array): Promise<object> }
 
 const load = createRequire(path.join(INSTALLATION, 'package.json'))
 /** In the server's own file system. */
 const [ROOT, DATA] = ['/pglite', '/pglite/data']
 /** These only work when they are preloaded, and would then act on every statement. */
 const PRELOADED = /^(auto_explain|passwordcheck|pg_(stat_statements|plan_advice|stash_advice|overexplain))\./
-
-type Files = PGlite['Module']['FS']
 
 export function requireServer(): void {
   requireNpmInstall('the embedded PostgreSQL', 'name a real server with --db (for a rehearsal, with --scratch)')
@@ -35,8 +36,6 @@ export function embeddedVersion(): string {
     .version
 }
 
-let extensions: Promise<Buffer[]> | undefined
-
 /** pgvector and every contrib extension that the server ships, so that CREATE EXTENSION works as on a real one. */
 function readExtensions(): Promise<Buffer[]> {
   const files = [distribution(), distribution('@electric-sql/pglite-pgvector')].flatMap((folder) =>
@@ -47,38 +46,57 @@ function readExtensions(): Promise<Buffer[]> {
   return Promise.all(files.map((file) => promisify(zlib.gunzip)(fs.readFileSync(file), { chunkSize: 1 << 19 })))
 }
 
-/** The files stay in the archive's memory. PGlite's own loaders copy each several times, and link every library. */
-function place(files: Files, archive: Uint8Array, root: string): void {
-  const made = new Set<string>()
-  for (const { name, isFolder, content } of entriesOf(archive)) {
-    const folder = root + (isFolder ? name : path.posix.dirname(name))
-    if (!made.has(folder)) files.mkdirTree(folder)
-    made.add(folder)
-    const bytes = new Uint8Array(content.buffer, content.byteOffset, content.length)
-    if (!isFolder) files.writeFile(root + name, bytes, { canOwn: true } as object)
-  }
-}
-
 /** Emscripten sets the process's exit code when the server's own main function returns. */
 async function keepingExitCode<T>(work: () => Promise<T>): Promise<T> {
   const { exitCode } = process
   return work().finally(() => (process.exitCode = exitCode))
 }
 
-async function create(folder: string | undefined, copy: Uint8Array | undefined): Promise<PGlite> {
-  requireServer()
-  extensions ??= readExtensions()
+interface Program {
+  Server: typeof PGlite
+  code: object
+  extensions: Buffer[]
+}
+
+async function loadProgram(): Promise<Program> {
+  const archives = readExtensions()
   const { PGlite } = load('@electric-sql/pglite') as typeof import('@electric-sql/pglite')
   // Left alone, V8 spends a third of a rehearsal on optimising parts of the server that are about to run no more.
   v8.setFlagsFromString('--wasm-tiering-budget=2000000000')
-  const archives = await extensions
-  const furnish = ({ FS }: { FS: Files }) => {
-    for (const archive of archives) place(FS, archive, ROOT)
-    if (copy) place(FS, copy, DATA)
+  const code = WebAssembly.compile(fs.readFileSync(path.join(distribution(), 'pglite.wasm')))
+  /** `pg` reads the answers, so PGlite need not ask for the types of arrays. */
+  class Server extends PGlite {
+    override _initArrayTypes = () => Promise.resolve()
+  }
+  return { Server, code: await code, extensions: await archives }
+}
+
+let program: Promise<Program> | undefined
+
+/** Much of this happens on other threads, so it pays to ask early. */
+export const prepareServer = () => (program ??= loadProgram())
+
+async function create(folder: string | undefined, copy: Uint8Array | undefined): Promise<PGlite> {
+  const { Server, code, extensions } = await prepareServer()
+  const furnish = (machine: Machine) => {
+    const files = new MemoryFiles(machine)
+    for (const archive of extensions) files.unpack(archive, ROOT)
+    if (copy) files.unpack(copy, DATA)
   }
   const setup = (_server: unknown, options: { preRun: unknown[] }) =>
     Promise.resolve({ emscriptenOpts: { ...options, preRun: [...options.preRun, furnish] } })
-  return keepingExitCode(() => PGlite.create({ dataDir: folder, extensions: { files: { name: 'files', setup } } }))
+  const options = {
+    dataDir: folder,
+    pgliteWasmModule: code,
+    extensions: { files: { name: 'files', setup } },
+    // Each buffer is set up at the start, and the files are in memory or in the system's cache anyway.
+    startParams: [...Server.defaultStartParams, '-c', 'shared_buffers=32MB'],
+  }
+  return keepingExitCode(async () => {
+    const server = new Server(options)
+    await server.waitReady
+    return server
+  })
 }
 
 export function stopServer(server: PGlite): Promise<void> {

@@ -111,12 +111,12 @@ function holdsDatabase(folder: string): boolean {
 async function sessionIn(folder: string, label: string, release: () => void): Promise<Session> {
   const server = await startInFolder(folder)
   return sessionOn(server, label, release, async (copy) => {
-    const [partial, old] = [partialName(folder), `${partialName(folder)}.old`]
-    unpackTar(copy, partial)
     await stopServer(server)
-    fs.renameSync(folder, old)
+    // A crash meanwhile leaves no database, and never a mixture of two.
+    const partial = partialName(folder)
+    fs.renameSync(folder, partial)
+    unpackTar(copy, partial)
     fs.renameSync(partial, folder)
-    void fs.promises.rm(old, { recursive: true, force: true })
     return sessionIn(folder, label, release)
   })
 }
