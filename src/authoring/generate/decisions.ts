@@ -8,7 +8,9 @@ import { findObjects } from '../../schema/lookup.js'
 import type { Action, Pair } from '../../schema/sql/action.js'
 import { Approach } from '../../schema/sql/approach.js'
 import type { Blueprint } from '../../schema/sql/blueprint.js'
+import { becomesRequired, watchersOf } from '../../schema/sql/fills.js'
 import { goalFor } from '../../schema/sql/goal.js'
+import { typesInTheWay } from '../../schema/sql/new-types.js'
 import { valueKey, type Surveyed } from '../../schema/sql/reading.js'
 import {
   isValue,
@@ -145,10 +147,11 @@ export class Decisions {
   ): Promise<Rename | undefined> {
     const { goal } = this.pair
     const choices = others.map((other) => `Renamed to ${shortName(other)}`)
+    // The first choice is what Enter takes.
     const answer = await ask(`${kindOf(key)} ${shortName(key)} is gone. What has become of it?`, [
+      LATER,
       ...choices,
       DROPPED,
-      LATER,
     ])
     const other = others[choices.indexOf(answer)]
     if (other === undefined) this.losses.set(key, answer === DROPPED)
@@ -166,11 +169,12 @@ export class Decisions {
       await this.rename(rename ? [rename] : [])
     }
     await this.rename(sequenceRenames(this.pair))
+    await this.rename(typesInTheWay(this.pair))
     const approach = new Approach(this.pair)
     const risks = risksOf(approach)
     for (const { kind, object } of ask ? risks : []) {
       if (kind === 'loss' && !this.losses.has(object) && ask) await this.askOfLoss(ask, object, [])
-      if (kind === 'loss' || this.using.has(object)) continue
+      if (kind === 'loss' || kind === 'nulls' || this.using.has(object)) continue
       const question =
         kind === 'required'
           ? `The rows that are there need a value for ${shortName(object)}`
@@ -184,6 +188,7 @@ export class Decisions {
       !approach.isNew(goal.get(key).of ?? '') &&
       (approach.isNew(key) ||
         approach.retyped.includes(key) ||
+        becomesRequired(approach, key) ||
         goal.uses(key).some((used) => approach.isEnumRebuilt(used)))
     const idle = [
       ...[...this.losses].flatMap(([key, isMeant]) =>
@@ -217,7 +222,13 @@ export class Decisions {
         `radix:review ${effect}. ${other ? `If it was renamed, generate again with --rename ${name}=${shortName(other).replace(wholeOf(this.pair.goal, other) ? /.*\./ : /^$/, '')}` : `If that is meant, remove this line.`}`,
       ]
     }
+    if (kind === 'watched')
+      return [
+        `radix:review This UPDATE is subject to ${listOf(watchersOf(this.pair, this.pair.goal.get(object).of ?? ''))}. Switch that off around it, or remove this line if that is meant.`,
+      ]
     if (this.using.has(object)) return []
+    if (kind === 'nulls')
+      return [`This fails while a row has no ${name}. --using "${name}=EXPRESSION" fills those first.`]
     return kind === 'required'
       ? [
           `radix:review This fails if the table has rows. Fill ${name} first, or generate again with --using "${name}=EXPRESSION".`,

@@ -1,16 +1,20 @@
+import { present, remember } from '../../model/collections.js'
 import { listOf } from '../../model/wording.js'
 import { prove, type Draft, type Proof } from '../../rehearsal/drafts/proof.js'
 import { annotated, unfinishedHeader } from '../../rehearsal/drafts/wording.js'
 import type { Workbench } from '../../rehearsal/drafts/workbench.js'
 import { compareSchemas } from '../../schema/compare.js'
 import { isColumn, kindOf, objectName, shortName } from '../../schema/keys.js'
+import { mentions } from '../../schema/mentions.js'
+import type { Action, Pair } from '../../schema/sql/action.js'
 import { Approach } from '../../schema/sql/approach.js'
 import { baseType, emptyValue, keepsValues } from '../../schema/sql/conversions.js'
 import { goalFor } from '../../schema/sql/goal.js'
+import { typesInTheWay } from '../../schema/sql/new-types.js'
 import type { Surveyed } from '../../schema/sql/reading.js'
 import { isValue, renameActions, renamesBetween } from '../../schema/sql/renames.js'
 import { risksOf, type Risk } from '../../schema/sql/risks.js'
-import { RowChanges } from '../../schema/sql/row-changes.js'
+import { mayCopy, RowChanges } from '../../schema/sql/row-changes.js'
 import { comment } from '../../schema/sql/script-text.js'
 import { loadParser } from '../../scripts/parser.js'
 import { splitScript } from '../../scripts/splitter.js'
@@ -35,7 +39,7 @@ export interface Written extends Pick<Proof, 'remaining' | 'obstacle'> {
 }
 
 /** The schema comes back. What is `lost` has lost what it held, and what is `rebuilt` keeps what the upgrade put there. */
-function dataOf({ before, after }: Done): { lost: string[]; rebuilt: string[] } {
+function dataOf({ before, after }: Done): { dropped: string[]; lost: string[]; rebuilt: string[] } {
   const { blueprint } = before
   const vanished = new Set([...before.keys].flatMap(([id, key]) => (after.keys.has(id) || isValue(key) ? [] : key)))
   const gone = [...vanished].filter((key) => !blueprint.get(key).generated && !blueprint.isInherited(key))
@@ -66,18 +70,27 @@ function dataOf({ before, after }: Done): { lost: string[]; rebuilt: string[] } 
   const named = (wanted: boolean) =>
     gone.filter((key) => holdsData(key) && isRebuilt(key) === wanted).map((key) => `${kindOf(key)} ${shortName(key)}`)
   return {
+    dropped: gone.filter((key) => holdsData(key) && !isRebuilt(key)),
     lost: [...named(false).map((name) => `${name} comes back, but its data does not.`), ...narrowed],
     rebuilt: named(true).map((name) => `The upgrade makes ${name} anew, and this cannot restore what it held.`),
   }
 }
 
-async function rowChanges(done: Done): Promise<string[]> {
+/** What is `dropped` after it was copied lives on in something that the downgrade takes away. */
+async function rowChanges(done: Done, dropped: readonly string[]): Promise<string[]> {
   const [changes, parse] = [new RowChanges(done.before, done.after), await loadParser()]
-  const lines = new Map<string, number>()
-  for await (const statement of splitScript(done.content, done.name))
-    for (const name of changes.of(parse(statement), statement.text)) lines.set(name, lines.get(name) ?? statement.line)
-  const places = [...lines].map(([name, line]) => `${name} (line ${line})`)
-  return places.length > 0 ? [`The upgrade changes rows, which this cannot restore: ${listOf(places)}.`] : []
+  const [changed, moved] = [new Map<string, number>(), new Map<string, number>()]
+  for await (const statement of splitScript(done.content, done.name)) {
+    const [{ text, line }, parsed] = [statement, parse(statement)]
+    for (const name of changes.of(parsed, text)) remember(changed, name, () => line)
+    for (const key of mayCopy(parsed, text) ? dropped : [])
+      if (mentions(text, key)) remember(moved, shortName(key), () => line)
+  }
+  const places = (lines: Map<string, number>) => listOf([...lines].map(([name, line]) => `${name} (line ${line})`))
+  return [
+    changed.size > 0 && `The upgrade changes rows, which this cannot restore: ${places(changed)}.`,
+    moved.size > 0 && `The upgrade moves the data of ${places(moved)} elsewhere, and this does not bring it back.`,
+  ].filter(present)
 }
 
 /** The workbench is at the end of the upgrade script, as `start` says, and `restart` takes it there. */
@@ -86,12 +99,16 @@ export async function undo(
   done: Done,
   { start, style, restart }: { start: Surveyed; style: Style; restart: () => Promise<void> },
 ): Promise<Written & Pick<Proof, 'run'>> {
-  const renames = renameActions(done.after.blueprint, renamesBetween(done.after, done.before))
-  const from = renames.length > 0 ? (await bench.read(renames)).blueprint : start.blueprint
-  const differing = compareSchemas(from.snapshot, done.before.blueprint.snapshot).differences.map(
-    ({ object }) => object,
-  )
-  const pair = { from, goal: goalFor(from, done.before.blueprint, differing) }
+  const pairAfter = async (actions: readonly Action[]): Promise<Pair> => {
+    const { blueprint: from } = actions.length > 0 ? await bench.read(actions) : start
+    const { differences } = compareSchemas(from.snapshot, done.before.blueprint.snapshot)
+    const differing = differences.map(({ object }) => object)
+    return { from, goal: goalFor(from, done.before.blueprint, differing) }
+  }
+  const namesBack = renameActions(done.after.blueprint, renamesBetween(done.after, done.before))
+  const renamed = await pairAfter(namesBack)
+  const renames = [...namesBack, ...renameActions(renamed.from, typesInTheWay(renamed))]
+  const pair = renames.length > namesBack.length ? await pairAfter(renames) : renamed
   const required = risksOf(new Approach(pair)).filter(({ kind }) => kind === 'required')
   const using = new Map(required.map(({ object }) => [object, emptyValue(pair.goal, pair.goal.get(object).type ?? '')]))
   const notesOf = ({ kind, object }: Risk) => {
@@ -99,6 +116,7 @@ export async function undo(
       return [`${shortName(object)} is required, so the rows that are there get ${using.get(object) ?? ''}.`]
     if (kind === 'conversion')
       return [`A value of ${shortName(object)} that does not fit the old type makes this fail, or is rounded.`]
+    if (kind === 'nulls') return [`This fails while a row has no ${shortName(object)}.`]
     return isValue(object) ? [`This fails while a row holds ${shortName(object)}.`] : []
   }
   const text = (draft: Draft) => style.text(pair, annotated(draft, notesOf), { ...draft, before: done.turn })
@@ -112,8 +130,8 @@ export async function undo(
     restart,
   })
 
-  const { lost, rebuilt } = dataOf(done)
-  const changed = [...rebuilt, ...(await rowChanges(done))]
+  const { dropped, lost, rebuilt } = dataOf(done)
+  const changed = [...rebuilt, ...(await rowChanges(done, dropped))]
   const ofRows =
     proof.ofRows === undefined
       ? []

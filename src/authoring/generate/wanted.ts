@@ -12,7 +12,7 @@ import { failed } from '../../model/errors.js'
 import { isPlain } from '../../model/product-schema.js'
 import type { Content } from '../../model/script-package.js'
 import { openFile } from '../../project/file-tree.js'
-import { Workbench } from '../../rehearsal/drafts/workbench.js'
+import { faultIn, Workbench } from '../../rehearsal/drafts/workbench.js'
 import type { Rehearser } from '../../rehearsal/rehearser.js'
 import { unusualReadings } from '../../schema/constants.js'
 import { survey } from '../../schema/snapshot.js'
@@ -72,14 +72,10 @@ export function wantedInFile(file: string, version: Version, layer: string, rehe
     await bench.open({ ...version, route: [] })
     await bench.run(file, content).catch((error: unknown) => {
       if (!(error instanceof ScriptFailure) || error.code === 'interrupted') throw error
-      const { line, sqlstate = '', message } = error.failure
+      const { line, sqlstate = '' } = error.failure
       throw failed(
         'bad-wanted-schema',
-        [
-          `${file}${line === undefined ? '' : `, line ${line}`}: ${message} (${sqlstate})`,
-          ...error.summary.split('\n').filter((text) => /^ +(\d+ \||\^)/.test(text)),
-          'Nothing was written.',
-        ].join('\n'),
+        `${faultIn(file, error)}\nNothing was written.`,
         'Correct the file. It must build the whole schema on an empty database, after the set-up SQL.',
       ).with({ file, line, sqlstate })
     })

@@ -11,7 +11,7 @@ import { goalFor } from '../../schema/sql/goal.js'
 import type { Surveyed } from '../../schema/sql/reading.js'
 import type { Risk } from '../../schema/sql/risks.js'
 import { fillTables, readValues, tablesOf } from './sample-rows.js'
-import { contentOf, type Workbench } from './workbench.js'
+import { contentOf, faultIn, type Workbench } from './workbench.js'
 
 /** Generated SQL is a draft until it has been run, and radix's own snapshot has found the goal. */
 
@@ -69,6 +69,8 @@ class Prover {
     { before, after }: NonNullable<Proof['run']>,
     values: Map<string, string>,
   ): Promise<Difference[]> {
+    // A trigger may write anywhere, and the script's mark says so.
+    if (risks.some(({ kind }) => kind === 'watched')) return []
     const { blueprint } = after
     const successors = new Map([...before.keys].map(([id, key]) => [key, after.keys.get(id) ?? key]))
     const kept = [...values].flatMap(([old, summary]) => {
@@ -79,8 +81,8 @@ class Prover {
     })
     const now = await readValues(this.bench, after, unique(kept.map(({ table }) => table)))
     const stated = [
-      ...risks.map(({ object }) => object),
-      ...[...(this.task.wishes.using?.keys() ?? [])].map((key) => blueprint.get(key).of),
+      ...risks.flatMap(({ kind, object }) => (kind === 'nulls' ? [] : object)),
+      ...(this.task.wishes.using?.keys() ?? []),
     ]
     return kept.flatMap(({ old, key, summary, table }) => {
       const { type, generated } = blueprint.get(key)
@@ -119,7 +121,11 @@ class Prover {
       }: Failure = error instanceof ScriptFailure ? error.failure : { message: error.message }
       const filled = ABOUT_ROWS.test(sqlstate) ? tables.filter((table) => !spared.has(table)) : []
       if (filled.length === 0)
-        return { ...draft, remaining: [], obstacle: error instanceof ScriptFailure ? error.summary : message }
+        return {
+          ...draft,
+          remaining: [],
+          obstacle: error instanceof ScriptFailure ? faultIn(task.name, error) : message,
+        }
       const named = filled.filter((table) => mentions(statement, table))
       for (const table of named.length > 0 ? named : before.blueprint.keys) spared.add(table)
       this.ofRows ??= message
@@ -136,6 +142,10 @@ class Prover {
     const { actions, risks, obstacle } = sqlFor(task, { ...task.wishes, isLockFriendly: !isPlain })
     const draft = { actions: [...(task.renames ?? []), ...actions], risks, isPlain }
     if (obstacle !== undefined) return { ...draft, remaining: [], obstacle }
+    const [unused] =
+      [...(task.wishes.using ?? [])].find(([, value]) => !actions.some(({ sql }) => sql.includes(value))) ?? []
+    if (unused !== undefined)
+      return { ...draft, remaining: [], obstacle: `No statement takes the expression for ${unused}.` }
     for (const { kind, object } of risks)
       if (kind === 'required' && !task.wishes.using?.has(object)) this.spared.add(task.goal.get(object).of ?? '')
     let proof = await this.run(draft)

@@ -1,8 +1,11 @@
 import { reachable, unique } from '../../model/collections.js'
 import { WORKING } from '../../model/release-number.js'
 import type { Difference, Objects } from '../../model/snapshot.js'
+import { bullets } from '../../model/wording.js'
+import { describeDifference } from '../../schema/compare.js'
 import { INSTALLER, roleToken } from '../../schema/grants.js'
 import { kindOf, objectName, shortName } from '../../schema/keys.js'
+import { withRoles } from '../../schema/site-roles.js'
 import type { Blueprint } from '../../schema/sql/blueprint.js'
 import { goalFor } from '../../schema/sql/goal.js'
 import { renameCandidates } from '../../schema/sql/renames.js'
@@ -38,6 +41,8 @@ const BARE: Version = {
   },
   route: [],
 }
+/** For a role of the site that has the name of the throwaway database's owner, as `postgres` does. */
+const STAND_IN = 'radix_site_role'
 const OPENING = ["SET LOCAL lock_timeout = '10s'"]
 
 /** What differs, what rests on that, and all that those need. */
@@ -58,6 +63,7 @@ function surroundings(sides: readonly Blueprint[], differing: readonly string[])
 function noteOf({ kind, object }: Risk, candidates: Map<string, string[]>): string[] {
   const [other] = candidates.get(object) ?? []
   if (kind === 'required') return [`This fails if the table has rows, which have no value for ${shortName(object)}.`]
+  if (kind === 'nulls') return [`This fails while a row has no ${shortName(object)}.`]
   if (kind === 'conversion') return [`This converts the values of ${shortName(object)}, and may cut or refuse some.`]
   return [
     `This loses the data of ${shortName(object)}.${other ? ` If it is ${shortName(other)} under another name, rename it instead, before all else.` : ''}`,
@@ -73,6 +79,7 @@ export function writeRepair(drift: Drift, rehearser: Rehearser): Promise<Repair>
       'select name::text from pg_catalog.pg_available_extensions',
     )
     const needed = surroundings([drift.actual, goals.whole], goals.differing)
+    const { role: owner } = bench.session.facts
     const part = (side: Blueprint) => {
       const objects: Objects = {}
       for (const key of side.keys) {
@@ -85,7 +92,10 @@ export function writeRepair(drift: Drift, rehearser: Rehearser): Promise<Repair>
         )
           objects[key] = placeless
       }
-      return side.with(objects)
+      const own = { ...side.snapshot, objects }
+      return side.with(
+        withRoles(own, own, new Map(owner === drift.installer ? [] : [[roleToken(owner), STAND_IN]])).objects,
+      )
     }
     const [actual, safe, whole] = [part(drift.actual), part(goals.safe), part(goals.whole)]
     await bench.provideRoles([...rolesOf(actual), ...rolesOf(whole)])
@@ -131,7 +141,7 @@ export function writeRepair(drift: Drift, rehearser: Rehearser): Promise<Repair>
       ? [first, second ?? first].find((proof) => !isProved(proof))
       : {
           remaining: drift.differences,
-          obstacle: `The structure could not be copied, so this has not been tried. Use --scratch with a server like the database's.\n${copy.obstacle ?? ''}`,
+          obstacle: `The structure could not be copied, so this has not been tried. ${rehearser.options.scratch?.kind === 'server' ? 'Try without --scratch' : "Use --scratch with a server like the database's"}.\n${copy.obstacle ?? bullets(copy.remaining.map(describeDifference), 5)}`,
         }
     const outcome = { remaining: [...goals.beyond, ...(unfinished?.remaining ?? [])], obstacle: unfinished?.obstacle }
     // The throwaway database has an owner of its own.
@@ -165,8 +175,14 @@ export function writeRepair(drift: Drift, rehearser: Rehearser): Promise<Repair>
     const losses = emptied.map(
       (key) => `\n${comment(`${key} comes back without what it held. Only a backup has that.`)}`,
     )
-    const text = `${unfinishedHeader(outcome)}${head}${losses.join('')}\n\n${forSite(first)}${withheld.map((line) => `-- ${line.replaceAll('\r', '\r-- ')}`.trimEnd()).join('\n')}`
-    return { ...outcome, text: `${text.trimEnd()}\n`, withheld: goals.withheld }
+    const hasRules = first.actions.some(({ sql }) =>
+      / VALIDATE CONSTRAINT |^CREATE UNIQUE INDEX CONCURRENTLY /.test(sql),
+    )
+    const ofRules = hasRules
+      ? `\n${comment('It stops at a rule that rows break by now. Mend those, and have the file written again.')}`
+      : ''
+    const text = `${unfinishedHeader(outcome)}${head}${losses.join('')}${ofRules}\n\n${forSite(first)}${withheld.map((line) => `-- ${line.replaceAll('\r', '\r-- ')}`.trimEnd()).join('\n')}`
+    return { ...outcome, text: `${text.replaceAll(STAND_IN, roleToken(owner)).trimEnd()}\n`, withheld: goals.withheld }
   })
 }
 

@@ -44,14 +44,15 @@ export function annotated({ actions, risks }: Draft, notesOf: (risk: Risk) => st
   const own = actions.map((action) => ({ ...action, notes: [...(action.notes ?? [])] }))
   for (const risk of risks) {
     const { at, kind } = risk
-    const cause =
-      own.find(({ drops = [], makes = [], object, sql }) =>
-        kind === 'conversion'
-          ? object === at && sql.includes(' TYPE ')
-          : (kind === 'loss' ? drops : makes).includes(at),
-      ) ??
-      own.find(({ object }) => object === at) ??
-      own[0]
+    const isCause = ({ drops = [], makes = [], object, sql }: Action) =>
+      ({
+        loss: drops.includes(at),
+        required: makes.includes(at),
+        conversion: object === at && sql.includes(' TYPE '),
+        nulls: object === at && sql.includes(' NOT NULL'),
+        watched: object === at && sql.startsWith('UPDATE'),
+      })[kind]
+    const cause = own.find(isCause) ?? own.find(({ object }) => object === at) ?? own[0]
     cause?.notes.push(...notesOf(risk))
   }
   return own

@@ -1,5 +1,6 @@
 import { QueryError } from '../../database/connection/query.js'
 import type { Session } from '../../database/connection/session.js'
+import type { ScriptFailure } from '../../database/executor/failure.js'
 import type { Observer } from '../../database/executor/run.js'
 import { once } from '../../machine/streams.js'
 import { ignore } from '../../model/dialog.js'
@@ -24,6 +25,13 @@ export const contentOf =
   (text: string): Content =>
   () =>
     once(Buffer.from(text))
+
+/** A draft has no layer, phase or release that a reader would know. */
+export function faultIn(name: string, { failure, summary }: ScriptFailure): string {
+  const { line, sqlstate = '', message } = failure
+  const rest = summary.split('\n').filter((text) => /^ +(\d+ \||\^|Detail:)/.test(text))
+  return [`${name}${line === undefined ? '' : `, line ${line}`}: ${message} (${sqlstate})`, ...rest].join('\n')
+}
 
 /** A throwaway database on which drafts are tried, and which can be begun anew when one has spoilt it. */
 export class Workbench {

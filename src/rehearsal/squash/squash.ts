@@ -126,6 +126,7 @@ class Squasher {
       const doubts = own.filter(
         ({ doubt, isDefinition }) => doubt !== undefined && (!isDefinition || meanings.length > 0),
       )
+      const other = running.find(({ isPlainInsert }) => !isPlainInsert)
       const isSteady = varying.length === 0 && essenceOf(meanings) === essenceOf(meaningsOf(b, a, table))
       if (isSteady && doubts.length === 0) {
         if (kindOf(table) === 'table' && meanings.length > 0) sorted.frozen.set(table, meanings)
@@ -134,7 +135,8 @@ class Squasher {
       else if (doubts.length > 0)
         sorted.faults.push(
           ...doubts.map(
-            (touch) => `${placeOf(touch)}: ${touch.doubt ?? ''}, and its table is not filled by INSERT … VALUES alone`,
+            (touch) =>
+              `${placeOf(touch)}: ${touch.doubt ?? ''}, and ${other ? `${placeOf(other)} is no plain INSERT … VALUES of its table` : 'no INSERT … VALUES fills its table'}`,
           ),
         )
       else
@@ -167,7 +169,9 @@ class Squasher {
     const order = ({ blueprint }: Installation, key: string) => blueprint.columnsOf(key).join()
     return [
       ...unique([...found.tables.keys(), ...wanted.tables.keys()]).flatMap((table) =>
-        isSame(table) ? [] : `the rows of ${table}`,
+        isSame(table)
+          ? []
+          : `the rows of ${table}${kindOf(table) === 'table' ? '' : ', which the scripts leave behind its tables, and a squash cannot'}`,
       ),
       ...wanted.blueprint.keys.flatMap((key) =>
         wanted.blueprint.get(key).bound || order(found, key) === order(wanted, key)

@@ -24,13 +24,16 @@ export interface Pair {
 export interface Wishes {
   /** Gives the SQL for a role as a snapshot has it. */
   role: (token: string) => string
-  /** By the key of a column: the expression that converts its values, or fills it if it is new. */
+  /** By the key of a column: the expression that converts its values, or fills it if it is new or becomes required. */
   using?: ReadonlyMap<string, string>
   /** Whoever runs the statements may not be the product's owner. */
   statesOwners?: boolean
 }
 
 export const words = (...parts: (string | false | undefined)[]) => parts.filter(present).join(' ')
+
+/** For an object that gives up its name to another, and is dropped later. */
+export const asideName = (name: string) => `${name.slice(0, 50)}_replaced`
 
 /** Of a list such as `a=1, b=2`. */
 export const listed = (text: string | undefined) => text?.split(', ') ?? []

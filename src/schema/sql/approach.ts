@@ -3,6 +3,7 @@ import { isColumn, isRoutine, kindOf } from '../keys.js'
 import { labelsOf, type Pair } from './action.js'
 import { isTable, isView, type Blueprint } from './blueprint.js'
 import { keepsValues } from './conversions.js'
+import { outdatedResults } from './stored-results.js'
 import { NewTable, typeSql } from './tables.js'
 
 /** Set after the object is there, or not at all. */
@@ -26,6 +27,8 @@ export class Approach {
   readonly moved = new Set<string>()
   readonly newTables = new Map<string, NewTable>()
   readonly retyped: string[]
+  /** What is made anew because it holds the results of a routine that changes, with that routine. */
+  readonly outdated: Map<string, string>
 
   constructor(readonly pair: Pair) {
     const { from, goal } = pair
@@ -38,7 +41,9 @@ export class Approach {
     for (const key of common.filter((own) => isView(own) && this.differs(own, 'query')))
       if (this.onlyAddsColumns(key) && !from.uses(key).some((used) => shaken.has(used))) this.replaced.add(key)
 
+    this.outdated = outdatedResults(pair)
     const seeds = [
+      ...this.outdated.keys(),
       ...common.filter((key) => this.cannotChange(key)),
       ...this.retyped.flatMap((key) => from.usedBy(key).filter((user) => this.barsRetyping(user, key))),
       ...common.filter((key) => this.isEnumRebuilt(key)).flatMap((key) => this.usersOfEnum(key)),
@@ -144,6 +149,7 @@ export class Approach {
     if (kind === 'index')
       return (
         this.differs(key, 'of') ||
+        from.constraintOf(key) !== goal.constraintOf(key) ||
         (goal.constraintOf(key) === undefined && !goal.get(key).attached && this.differs(key, 'definition', 'invalid'))
       )
     if (kind === 'type' && goal.get(key).form !== 'range') return false

@@ -16,6 +16,8 @@ const FAMILIES = [
 ]
 const STRINGS = /^(text|character|bpchar|name|(\S+\.)?citext)\b/
 const UNBOUNDED = /^(text|character varying|(\S+\.)?citext)$/
+/** Their text depends on the time zone, the locale or a style, and so on the site. */
+const PRINTED_BY_SETTINGS = /^(bytea|date|timestamp|interval|money|tsrange|tstzrange)/
 
 export const typeKey = (type: string) => `type ${[...qualifiedNames(type)].join().replace('\0', '.')}`
 
@@ -28,7 +30,7 @@ export function baseType(blueprint: Blueprint, type: string): string {
 /** Whether every value comes through as what it was. */
 export function keepsValues(from: string, to: string): boolean {
   if (from.endsWith('[]') && to.endsWith('[]')) return keepsValues(from.slice(0, -2), to.slice(0, -2))
-  if (from === to || widens(from, to) || (UNBOUNDED.test(to) && !from.startsWith('bytea'))) return true
+  if (from === to || widens(from, to) || (UNBOUNDED.test(to) && !PRINTED_BY_SETTINGS.test(from))) return true
   if (NUMBERS.includes(from) && NUMBERS.indexOf(to) > NUMBERS.indexOf(from)) return true
   const [[, digits, scale] = [], [, more, finer] = []] = [from, to].map(
     (type) => /^numeric\((\d+),(\d+)\)$/.exec(type) ?? [],

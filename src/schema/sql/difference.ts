@@ -4,10 +4,11 @@ import type { Action, Pair, Wishes } from './action.js'
 import { Approach } from './approach.js'
 import { knowsBody } from './creations.js'
 import { finishingActions } from './finishing.js'
+import { inPlace } from './in-place.js'
 import { libraryActions } from './library.js'
 import { lockFriendly } from './online.js'
 import { withoutNameChanges } from './renames.js'
-import { inPlace, reworded } from './rewording.js'
+import { reworded } from './rewording.js'
 import { risksOf, type Risk } from './risks.js'
 
 export interface Drafted {
@@ -22,7 +23,7 @@ export function sqlFor(pair: Pair, wishes: Wishes & { isLockFriendly?: boolean }
   const { goal } = pair
   const { from, actions: renames } = withoutNameChanges(pair)
   const approach = new Approach({ from, goal })
-  const risks = risksOf(approach)
+  const risks = risksOf(approach, wishes.using)
   let planned: Action[]
   try {
     planned = reworded(libraryActions(approach, wishes), approach, wishes)

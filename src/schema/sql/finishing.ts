@@ -1,3 +1,4 @@
+import { unique } from '../../model/collections.js'
 import type { Attributes } from '../../model/snapshot.js'
 import { identifier } from '../../scripts/quoting.js'
 import { INSTALLER } from '../grants.js'
@@ -112,8 +113,10 @@ class Finish {
       new Map(listed(text).map((entry) => entry.split(/=(?=\w+$)/) as [string, string]))
     const [had, wanted] = [states(old.triggersEnabled), states(now.triggersEnabled)]
     const isKey = (name: string) => goal.keys.some((own) => own.startsWith('constraint ') && own.endsWith(`.${name}`))
+    const isGone = (name: string) =>
+      !isKey(name) && !goal.keys.some((own) => own.startsWith('trigger ') && own.endsWith(`.${name}`))
     const triggers = [...new Map([...had, ...wanted]).keys()].flatMap((name) =>
-      had.get(name) === wanted.get(name)
+      had.get(name) === wanted.get(name) || isGone(name)
         ? []
         : `${FIRING[wanted.get(name) ?? 'yes'] ?? ''} TRIGGER ${isKey(name) ? 'ALL' : identifier(name)}`,
     )
@@ -126,7 +129,7 @@ class Finish {
       ...(byIndex
         ? []
         : this.changed('replicaIdentity', (value = 'default') => `REPLICA IDENTITY ${value.toUpperCase()}`)),
-      ...triggers,
+      ...unique(triggers),
     ].map((change) => `ALTER ${goal.target(key)} ${change}`)
   }
 
@@ -189,6 +192,7 @@ class Finish {
     return [
       ...foreignOptions(old.foreignOptions, now.foreignOptions),
       ...(owned === undefined ? [] : [`OWNED BY ${goal.target(owned).replace('COLUMN ', '')}`]),
+      ...this.changed('unloggedAlone', (value) => (value || goal.get(now.of).unlogged ? 'SET UNLOGGED' : 'SET LOGGED')),
       ...(kindOf(key) === 'statistics' ? this.changed('statistics', (value = '-1') => `SET STATISTICS ${value}`) : []),
       ...(kindOf(key) === 'event trigger' && (old.enabled ?? 'yes') !== now.enabled
         ? [FIRING[now.enabled ?? ''] ?? '']

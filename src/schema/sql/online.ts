@@ -1,6 +1,6 @@
 import { identifier } from '../../scripts/quoting.js'
 import { kindOf } from '../keys.js'
-import type { Action } from './action.js'
+import { asideName, type Action } from './action.js'
 import type { Approach } from './approach.js'
 
 /** Gives statements on tables that exist the forms that keep nobody waiting. Their slow parts come after the transaction. */
@@ -56,9 +56,12 @@ class Online {
     const isShaken = (key: string) =>
       !goal.has(key) || approach.remade.has(key) || approach.retyped.includes(key) || approach.isEnumRebuilt(key)
     const isInWay =
-      from.uses(object).some(isShaken) || from.usedBy(object).length > 0 || goal.get(of).bound !== undefined
+      approach.outdated.has(object) ||
+      from.uses(object).some(isShaken) ||
+      from.usedBy(object).length > 0 ||
+      goal.get(of).bound !== undefined
     if (isInWay || !goal.has(of) || definition.startsWith('CREATE UNIQUE')) return false
-    const name = goal.has(object) ? `${from.nameOf(object).slice(0, 50)}_replaced` : from.nameOf(object)
+    const name = goal.has(object) ? asideName(from.nameOf(object)) : from.nameOf(object)
     if (goal.has(object)) this.early.push({ object, sql: `ALTER ${from.target(object)} RENAME TO ${identifier(name)}` })
     this.last.push({
       ...action,

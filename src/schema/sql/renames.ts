@@ -2,7 +2,7 @@ import { groupBy } from '../../model/collections.js'
 import type { Objects } from '../../model/snapshot.js'
 import { identifier, literal } from '../../scripts/quoting.js'
 import { isColumn, kindOf, objectName } from '../keys.js'
-import { labelsOf, type Action, type Pair } from './action.js'
+import { asideName, labelsOf, type Action, type Pair } from './action.js'
 import { isTable, type Blueprint } from './blueprint.js'
 import { valueKey, type Surveyed } from './reading.js'
 
@@ -78,7 +78,7 @@ export function renameActions(from: Blueprint, renames: readonly Rename[]): Acti
   const made = new Set<string>()
   for (const { key, name, schema } of renames.toSorted((a, b) => turn(a) - turn(b))) {
     const holder = holders.get(placeOf(key, name, schema))
-    if (holder !== undefined && holder !== key) rename(holder, `${name.slice(0, 50)}_replaced`)
+    if (holder !== undefined && holder !== key) rename(holder, asideName(name))
     rename(key, name)
     if (schema === undefined || schema === from.schemaOf(key)) continue
     if (!from.has(`schema ${schema}`) && !made.has(schema))
@@ -159,7 +159,7 @@ export function withoutNameChanges({ from, goal }: Pair): { from: Blueprint; act
   }
 }
 
-/** What each object that is to go may have become instead, the likeliest first. Of the outermost kind that has any. */
+/** What each object that is to go may have become instead, the likeliest first. The outermost kinds come first. */
 export function renameCandidates(
   { from, goal }: Pair,
   settled: (key: string) => boolean = () => false,
@@ -186,35 +186,32 @@ export function renameCandidates(
         .sort((a, b) => shared(key, b) - shared(key, a)),
     ])
   }
-  const parts = () =>
-    from.keys
-      .filter((whole) => goal.has(whole) && (isTable(whole) || kindOf(whole) === 'type'))
-      .flatMap((whole) => {
-        const [old = [], now = []] = [from, goal].map((side) => [
-          ...side.columnsOf(whole).filter((key) => !side.isInherited(key)),
-          ...valuesOf(side, whole),
+  const parts = from.keys
+    .filter((whole) => goal.has(whole) && (isTable(whole) || kindOf(whole) === 'type'))
+    .flatMap((whole) => {
+      const [old = [], now = []] = [from, goal].map((side) => [
+        ...side.columnsOf(whole).filter((key) => !side.isInherited(key)),
+        ...valuesOf(side, whole),
+      ])
+      const isAlike = (key: string, other: string) =>
+        Number(isColumn(key) && from.get(key).type === goal.get(other).type)
+      return old
+        .filter((key) => !now.includes(key))
+        .map((key): [string, string[]] => [
+          key,
+          now.filter((other) => !old.includes(other)).sort((a, b) => isAlike(key, b) - isAlike(key, a)),
         ])
-        const isAlike = (key: string, other: string) =>
-          Number(isColumn(key) && from.get(key).type === goal.get(other).type)
-        return old
-          .filter((key) => !now.includes(key))
-          .map((key): [string, string[]] => [
-            key,
-            now.filter((other) => !old.includes(other)).sort((a, b) => isAlike(key, b) - isAlike(key, a)),
-          ])
-      })
+    })
   const rounds = [
-    () => wholes((key) => kindOf(key) === 'schema'),
-    () =>
-      wholes(
-        (key) =>
-          /^(table|type) /.test(key) ||
-          (kindOf(key) === 'sequence' && (from.get(key).of ?? goal.get(key).of) === undefined),
-      ),
+    wholes((key) => kindOf(key) === 'schema'),
+    wholes(
+      (key) =>
+        /^(table|type) /.test(key) ||
+        (kindOf(key) === 'sequence' && (from.get(key).of ?? goal.get(key).of) === undefined),
+    ),
     parts,
   ]
-  const open = rounds.map((round) => round().filter(([key, others]) => others.length > 0 && !settled(key)))
-  return new Map(open.find((round) => round.length > 0))
+  return new Map(rounds.flat().filter(([key, others]) => others.length > 0 && !settled(key)))
 }
 
 /** A column's sequence is the same one, whatever it is called. */

@@ -98,7 +98,7 @@ export function repairGoals(drift: Drift): RepairGoals {
   ]
   const isShaken = (key: string) => !whole.has(key) || approach.remade.has(key)
   const kept = reachable(
-    risks.flatMap(({ kind, at }) => (kind === 'required' ? [] : at)),
+    risks.flatMap(({ kind, at }) => (kind === 'loss' || kind === 'conversion' ? at : [])),
     (key) => [...needs(key), ...(isColumn(key) ? [actual.sequenceOf(key) ?? []].flat() : [])].filter(isShaken),
   )
   // What may only have been renamed must not be made anew beside itself, with invented values.

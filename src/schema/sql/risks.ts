@@ -1,20 +1,25 @@
 import { isColumn, kindOf } from '../keys.js'
+import type { Wishes } from './action.js'
 import type { Approach } from './approach.js'
 import { isTable } from './blueprint.js'
 import { baseType, keepsValues } from './conversions.js'
+import { becomesRequired, fillsByUpdate, watchersOf } from './fills.js'
 import { valuesOf } from './renames.js'
 
 /** What a difference means for the rows that are there. */
 export interface Risk {
-  /** `required`: a new column that those rows have no value for. */
-  kind: 'loss' | 'conversion' | 'required'
+  /**
+   * `required`: a new column that those rows have no value for. `nulls`: one that they may have left empty.
+   * `watched`: a column is filled by an UPDATE, on which something else acts.
+   */
+  kind: 'loss' | 'conversion' | 'required' | 'nulls' | 'watched'
   /** The key of a table, a column, a sequence or a value of an enum. */
   object: string
   /** The key of the object whose statement it is. */
   at: string
 }
 
-export function risksOf(approach: Approach): Risk[] {
+export function risksOf(approach: Approach, using: Wishes['using'] = new Map()): Risk[] {
   const { from, goal } = approach.pair
   const goes = (key: string) => !goal.has(key) || approach.remade.has(key)
   const isStored = (key: string) => {
@@ -54,5 +59,13 @@ export function risksOf(approach: Approach): Risk[] {
       ),
     ...approach.retyped.filter(isLossy).map((key) => risk('conversion', key)),
     ...goal.keys.filter(isRequired).map((key) => risk('required', key)),
+    ...goal.keys
+      .filter((key) => becomesRequired(approach, key) && !goal.isInherited(key))
+      .map((key) => risk('nulls', key)),
+    ...[...using].flatMap(([key, value]) =>
+      fillsByUpdate(approach, key, value) && watchersOf(approach.pair, goal.get(key).of ?? '').length > 0
+        ? risk('watched', key)
+        : [],
+    ),
   ]
 }

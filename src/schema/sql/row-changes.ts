@@ -9,11 +9,22 @@ import type { Surveyed } from './reading.js'
 const WRITES = /\b(insert\s+into|delete\s+from|merge\s+into|truncate|update\s+\S+(\s+\S+){0,2}\s+set)\b/i
 const ADDS_OR_REMOVES = new Set(['InsertStmt', 'DeleteStmt', 'MergeStmt'])
 const RUNNING = [...ADDS_OR_REMOVES, 'UpdateStmt', 'SelectStmt', 'CallStmt', 'CreateTableAsStmt']
+const COPYING = ['InsertStmt', 'MergeStmt', 'UpdateStmt', 'CreateTableAsStmt']
 /** The statements in these run later, if at all. */
 const DEFINITIONS = ['CreateFunctionStmt', 'RuleStmt', 'CreateTrigStmt']
 
 function isPlainCast(node: Node | undefined): boolean {
   return !node || 'ColumnRef' in node || ('TypeCast' in node && isPlainCast(node.TypeCast.arg))
+}
+
+/** Whether a statement puts values into a table, which it may have read from any that it names. */
+export function mayCopy({ nodes, dynamic }: Parsed, text: string): boolean {
+  const copies = (node: Node) =>
+    COPYING.some((kind) => kind in node) || ('AlterTableStmt' in node && /\busing\b/i.test(withoutProse(text)))
+  return (
+    !nodes.some((node) => DEFINITIONS.some((kind) => kind in node)) &&
+    (nodes.some(copies) || dynamic.some((sql) => WRITES.test(sql)))
+  )
 }
 
 /** Which rows a script changes that were there before it, or that stay when its schema is taken back. */

@@ -57,9 +57,27 @@ export function spelled(sql: string, spelling: Spelling): string {
 
 export const comment = (text: string) => `-- ${oneLine(text)}`.trimEnd()
 
+const RETYPING = /^ALTER TABLE ((?:"(?:[^"]|"")*"\.?)+)\s+(ALTER COLUMN "(?:[^"]|"")*" TYPE [^]*)/
+
+/** Each statement that changes a type may rewrite its table, so neighbours become one. */
+function withRetypingsJoined(actions: readonly Action[]): Action[] {
+  const joined: Action[] = []
+  for (const action of actions) {
+    const last = joined.at(-1)
+    const [[, table, change] = [], [, same, earlier] = []] = [action, last].map(
+      (own) => RETYPING.exec(own?.sql ?? '') ?? [],
+    )
+    if (last && table !== undefined && table === same) {
+      const notes = [...(last.notes ?? []), ...(action.notes ?? [])]
+      joined.splice(-1, 1, { ...last, sql: `ALTER TABLE ${table}\n  ${earlier ?? ''},\n  ${change ?? ''}`, notes })
+    } else joined.push(action)
+  }
+  return joined
+}
+
 /** Statements of several lines, and those with a comment, stand apart. */
 export function statementsText(actions: readonly Action[], spelling: Spelling): string {
-  const texts = actions.map(({ sql, notes = [] }) =>
+  const texts = withRetypingsJoined(actions).map(({ sql, notes = [] }) =>
     [...notes.map(comment), `${spelled(sql, spelling).replace(/ +\n(?= SELECT| WITH)/, '\n')};`].join('\n'),
   )
   const isLong = (text = '') => text.includes('\n')

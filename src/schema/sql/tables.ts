@@ -19,6 +19,10 @@ export function typeSql(blueprint: Blueprint, key: string): string {
   return words(type, collate && `COLLATE ${own ? blueprint.spelled(own) : identifier(collate)}`)
 }
 
+export function alterColumn(side: Blueprint, column: string): string {
+  return `ALTER TABLE ${side.spelled(side.get(column).of ?? '')} ALTER COLUMN ${side.spelled(column)}`
+}
+
 /** Only those that are not the usual ones. */
 export function sequenceOptions({ type = '', increment, minimum, maximum, start, cache, cycle }: Attributes): string {
   const isRising = !increment?.startsWith('-')
