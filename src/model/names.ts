@@ -82,8 +82,13 @@ export function compareNames(a: string, b: string): number {
   return left.length < right.length ? -1 : compareText(a, b)
 }
 
+/** For a regular expression that is to find a text as it is. */
+export function literalPattern(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
+}
+
 /** Whether text matches a pattern in which `*` stands for anything. */
 export function matchesPattern(text: string, pattern: string): boolean {
-  const parts = pattern.split('*').map((part) => part.replace(/[^\w\s]/g, '\\$&'))
+  const parts = pattern.split('*').map(literalPattern)
   return new RegExp(`^${parts.join('.*')}$`, 's').test(text)
 }

@@ -55,9 +55,9 @@ export function sameness(
   return kind.isQuery ? 'unsure' : 'differs'
 }
 
-function describe(attributes: Attributes, names = Object.keys(attributes)): string {
-  const shown = names
-    .filter((name) => name !== 'of')
+function describe(attributes: Attributes, names?: string[]): string {
+  const shown = (names ?? Object.keys(attributes))
+    .filter((name) => name !== 'of' || names?.length === 1)
     .map((name) => `${name}: ${(attributes[name] ?? 'none').trim().replace(/\s*\n\s*/g, ' ')}`)
   return shown.join('; ') || 'exists'
 }

@@ -25,10 +25,18 @@ export function withExtensionHomes(expected: Snapshot, actual: Snapshot): { snap
   if (moves.length === 0) return { snapshot: expected, moved: [] }
   const own = new Set(Object.keys(expected.objects).map(nameWithoutSignature))
   const everywhere = printedNames(actual)
+  /** Where all the extensions of a schema are now, if that is one place. */
+  const onlyHome = (schema: string) => {
+    const homes = Object.entries(expected.objects).flatMap(([key, { schema: from }]) =>
+      from !== undefined && unquoted(from) === schema ? (actual.objects[key]?.schema ?? from) : [],
+    )
+    return new Set(homes).size === 1 && moves.some(({ from }) => from === schema) ? homes[0] : undefined
+  }
   const reworded = (text: string, found = '') =>
     requalified(text, (schema, name) => {
       if (own.has(`${schema}.${name}`) || qualifiedNames(found).has(nameKey(schema, name))) return undefined
-      return moves.find(({ from, to }) => from === schema && everywhere.has(nameKey(unquoted(to), name)))?.to
+      const seen = moves.find(({ from, to }) => from === schema && everywhere.has(nameKey(unquoted(to), name)))
+      return seen?.to ?? onlyHome(schema)
     })
   const objects = Object.entries(expected.objects).map(([old, attributes]): [string, Attributes] => {
     const key = hasSignature(old) ? old.replace(/\(.*/s, (types) => reworded(types)) : old

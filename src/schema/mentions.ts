@@ -1,8 +1,8 @@
+import { literalPattern } from '../model/names.js'
 import { kindOf, objectName } from './keys.js'
 
 /** Whether a script's text speaks of an object. It is a likeness of words, good enough to say where to look. */
 
-const escaped = (text: string) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
 const WORD_END = '(?![\\p{L}\\p{N}_$])'
 
 /** Without its schema and its arguments. */
@@ -18,7 +18,8 @@ export function mentions(text: string, key: string): boolean {
   // A pattern of letters takes long to compile.
   return namesOf(key).every(
     (name) =>
-      lower.includes(name.toLowerCase()) && pattern(`(?<![\\p{L}\\p{N}_$])${escaped(name)}${WORD_END}`).test(text),
+      lower.includes(name.toLowerCase()) &&
+      pattern(`(?<![\\p{L}\\p{N}_$])${literalPattern(name)}${WORD_END}`).test(text),
   )
 }
 
@@ -26,7 +27,7 @@ export function mentions(text: string, key: string): boolean {
 export function creates(text: string, key: string): boolean {
   const isColumn = kindOf(key) === 'column'
   const kind = isColumn ? 'view' : kindOf(key).replace(/.* /, '')
-  const name = escaped(namesOf(key).at(isColumn ? 0 : -1) ?? '')
+  const name = literalPattern(namesOf(key).at(isColumn ? 0 : -1) ?? '')
   return pattern(
     `\\bcreate\\s+(\\w+\\s+){0,4}${kind}\\s+(concurrently\\s+)?(if\\s+not\\s+exists\\s+)?([^\\s.(]+\\.)?"?${name}(?=["\\s(;])`,
   ).test(text)

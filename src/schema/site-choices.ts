@@ -22,6 +22,7 @@ export interface SiteOwn {
   detail: string
 }
 
+const GRANTS = 'grants: '
 /** A rehearsal on a server takes the handlers off foreign-data wrappers. */
 const LEFT_TO_THE_SITE = ['owner', 'tablespace', 'handler']
 
@@ -56,11 +57,20 @@ export function withoutSiteGrants(
     const [wanted, found] = [parseGrants(expected.objects[key]?.grants), [...parseGrants(attributes.grants)]]
     const isProducts = ([role]: [string, unknown]) => roles.has(role) || wanted.has(role)
     const [kept, added] = [new Map(found.filter(isProducts)), new Map(found.filter((entry) => !isProducts(entry)))]
-    if (added.size > 0) own.push({ object: key, detail: `grants: ${grantsText(added)}` })
+    if (added.size > 0) own.push({ object: key, detail: GRANTS + grantsText(added) })
     const isNothing = isDefaultPrivileges(key) && kept.size === 0 && !(key in expected.objects)
     return isNothing ? [] : [[key, withGrants(attributes, kept)]]
   })
   return { rest: { ...actual, objects: Object.fromEntries(objects) }, own }
+}
+
+/** Of what a site had before a run: the grants whose role has nothing any more on an object that is still there. */
+export function lostGrants(before: readonly SiteOwn[], { objects }: Snapshot): string[] {
+  return before.flatMap(({ object, detail }) => {
+    const had = detail.startsWith(GRANTS) && object in objects ? [...parseGrants(detail.slice(GRANTS.length))] : []
+    const lost = had.filter(([role]) => !parseGrants(objects[object]?.grants).has(role))
+    return lost.length > 0 ? `${object}: ${grantsText(new Map(lost))}` : []
+  })
 }
 
 /** By class of object, what the site's own default privileges give to each role. PUBLIC is there if they take its away. */

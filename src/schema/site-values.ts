@@ -1,4 +1,5 @@
 import { groupBy, unique } from '../model/collections.js'
+import { literalPattern } from '../model/names.js'
 import type { Snapshot } from '../model/snapshot.js'
 import { sameness, type Comparison } from './compare.js'
 import { objectName } from './keys.js'
@@ -19,17 +20,13 @@ interface Change {
 const STAND_IN = 'ᐸᐳ'
 const CONSTANT = /'(?:[^']|'')*'/g
 
-function escaped(text: string): string {
-  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
-}
-
 function anyOf(values: readonly string[]): string {
   const spellings = values.flatMap((value) => [value, value.replaceAll("'", "''")]).filter((value) => value !== '')
   return spellings.length === 0
     ? '(?!)'
     : unique(spellings)
         .sort((a, b) => b.length - a.length)
-        .map(escaped)
+        .map(literalPattern)
         .join('|')
 }
 

@@ -27,6 +27,13 @@ export function nameParts(text: string): Name {
   )
 }
 
+/** The old and the new name of an ALTER … RENAME, without their schema or table. */
+export function renameIn(text: string): { old: string; name: string } | undefined {
+  const words = /^alter\b[^;]*\brename\b/i.test(text) ? nameParts(text.replace(/\([^]*\)/, ' ')) : []
+  const [old, to, name] = words.filter((word) => word !== 'rename').slice(-3)
+  return old !== undefined && to === 'to' && name !== undefined ? { old, name } : undefined
+}
+
 const nothing = (): Names => ({ relations: [], routines: [], types: [], columns: [], constraints: [], own: [] })
 const matches = (text: string, pattern: string) =>
   [...text.matchAll(new RegExp(pattern, 'giu'))].map(([, name = '']) => nameParts(name))

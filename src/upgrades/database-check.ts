@@ -6,7 +6,7 @@ import { resolveParameters } from '../database/executor/parameters.js'
 import { readLedger } from '../database/ledger/ledger.js'
 import { findProductSchema, schemaToAdopt } from '../database/product-schema.js'
 import type { Dialog } from '../model/dialog.js'
-import { failed, must, usage } from '../model/errors.js'
+import { failed, must, refused, usage, type RadixError } from '../model/errors.js'
 import type { Snapshot } from '../model/snapshot.js'
 import type { Comparison } from '../schema/compare.js'
 import type { SiteOwn } from '../schema/site-choices.js'
@@ -33,6 +33,10 @@ export interface CheckRequest {
   dialog: Dialog
 }
 
+function notDrift(state: string, hint: string): RadixError {
+  return refused('not-drift', `${state}, so a repair would do or undo the work of scripts. Nothing was written.`, hint)
+}
+
 export function checkDatabase({
   database,
   source,
@@ -46,6 +50,11 @@ export function checkDatabase({
 > {
   return withSession(database, { readOnly: true }, async (session) => {
     const ledger = await readLedger(session)
+    if (forRepair && (ledger.installation?.unfinished || ledger.progress.length > 0))
+      throw notDrift(
+        `The last run on ${database.name} is unfinished`,
+        'Finish that run first. "radix db status" says where it stands.',
+      )
     const stored = ledger.installation && (await readExpectedSchema(session))
     let expected = stored?.snapshot
     let [rehearsalOf, about]: [Version | undefined, Snapshot['about']] = [undefined, expected?.about]
@@ -65,10 +74,11 @@ export function checkDatabase({
         ({ uri, release }) =>
           ledger.installation && source.kind !== 'working' && ledger.layers.get(uri)?.release !== release,
       )
-      for (const { uri, release } of behind)
-        dialog.warn(
-          `${uri} is at ${ledger.layers.get(uri)?.release ?? 'no release'} in this database, and is compared with ${release}.`,
-        )
+      for (const { uri, release } of behind) {
+        const gap = `${uri} is at ${ledger.layers.get(uri)?.release ?? 'no release'} in this database, and is compared with ${release}`
+        if (forRepair) throw notDrift(gap, 'Name the version that it is at, or upgrade it first.')
+        dialog.warn(`${gap}.`)
+      }
     } else requireInstallation(ledger, session)
     if (!expected)
       throw failed(

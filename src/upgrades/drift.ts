@@ -18,7 +18,7 @@ import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
 import { fit, type Fitted, type Site } from '../schema/fitting.js'
 import { isProvided, withSiteSchemas } from '../schema/provided.js'
 import { movesBetween } from '../schema/relocation.js'
-import type { SiteOwn } from '../schema/site-choices.js'
+import { lostGrants, type SiteOwn } from '../schema/site-choices.js'
 import { readExpectedSchema, survey, type Survey } from '../schema/snapshot.js'
 import { buildingNotes, outline, toStored } from '../schema/stored.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
@@ -108,12 +108,17 @@ export function expectation(vendors: Snapshot, own: Snapshot, readable = vendors
   }
 }
 
-/** How a database differs from what its last run left. Null where nothing is known of that. */
-export async function driftBefore(context: DriftContext): Promise<Difference[] | null> {
+export interface Before {
+  /** How the database differs from what its last run left. Null where nothing is known of that. */
+  drift: Difference[] | null
+  siteOwn?: SiteOwn[]
+}
+
+export async function stateBefore(context: DriftContext): Promise<Before> {
   const { session, ledger, home } = context
-  if (ledger.installation?.unfinished) return ledger.installation.accepted_drift
+  if (ledger.installation?.unfinished) return { drift: ledger.installation.accepted_drift }
   // Planning the snapshot's query takes long, even where there is nothing to read.
-  if (!ledger.installation && (await isPristine(session))) return []
+  if (!ledger.installation && (await isPristine(session))) return { drift: [] }
   const empty: Snapshot = {
     format: FORMAT,
     server: session.facts.major,
@@ -126,9 +131,9 @@ export async function driftBefore(context: DriftContext): Promise<Difference[] |
   // Whether a DBA has provided the schema for a new product or layer, or radix is to make it, is all the same.
   const isAwaited = ({ object, expected: wanted }: Difference) =>
     awaited.includes(object) && (wanted === null || !ledger.installation)
-  return expected
-    ? (await compareWithExpected(context, expected)).differences.filter((found) => !isAwaited(found))
-    : null
+  if (!expected) return { drift: null }
+  const { differences, siteOwn } = await compareWithExpected(context, expected)
+  return { drift: differences.filter((found) => !isAwaited(found)), siteOwn }
 }
 
 /** Whether the database rightly differs from a rehearsal: it has other parameters, or ran a script that was corrected later. */
@@ -142,6 +147,8 @@ export interface SchemaResult extends Comparison {
   unexplained: Difference[]
   /** Of a new installation: the tables that are in the rehearsal's schema, although this database has the product in another. */
   stayed: string[]
+  /** The site's own grants on objects that are still there, and no longer have them. */
+  lostGrants: string[]
   update: InstallationUpdate
 }
 
@@ -153,6 +160,7 @@ export async function checkResult(
     version: Version
     parameters: ParameterValues
     before: Difference[] | null
+    siteOwn?: SiteOwn[]
     hasLeftovers?: boolean
   },
 ): Promise<SchemaResult> {
@@ -167,11 +175,13 @@ export async function checkResult(
     : await knownFromScripts(context, run.expected, run.version)
   const values = { values: siteValues(ledger, run.parameters), parameters: run.parameters.values }
   const site = { ...known, ...values, drifted: keys(before ?? []) }
-  const { expected, actual, vendors, notCompared } = await fitted(
-    context,
-    withSiteSchemas(run.expected, run.version.layers, run.parameters.values),
-    site,
-  )
+  const {
+    expected,
+    actual,
+    vendors,
+    notCompared,
+    found: now,
+  } = await fitted(context, withSiteSchemas(run.expected, run.version.layers, run.parameters.values), site)
   const left = ledger.installation ? [] : [...movesBetween(run.expected.placement, context.home).keys()]
   const stayed = Object.keys(expected.objects).filter(
     (key) => key in actual.objects && left.some((schema) => key.startsWith(`table ${schema}.`)),
@@ -209,6 +219,7 @@ export async function checkResult(
     notCompared: [...notCompared, ...all.notCompared],
     unexplained: isAccountable ? fresh.filter((found) => found.expected !== null || !run.hasLeftovers) : [],
     stayed: stayed.map(objectName),
+    lostGrants: lostGrants(run.siteOwn ?? [], now.snapshot),
     update: expectation(run.expected, local, vendors),
   }
 }

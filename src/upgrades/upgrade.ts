@@ -13,27 +13,28 @@ import { inEnvironment, MARK } from '../database/ledger/identity.js'
 import { newLedgerId } from '../database/ledger/create-ledger.js'
 import { foreignObjects } from '../database/foreign-objects.js'
 import { layerStatuses, readLayerVersions, type LayerStatus } from '../database/ledger/ledger.js'
-import { drainClients, refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
+import { refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
 import { continued } from '../database/schema-choice.js'
 import { machineUser } from '../machine/user.js'
 import type { Dialog } from '../model/dialog.js'
-import { asRadixError, difference, refused, throwIfInterrupted } from '../model/errors.js'
+import { asRadixError, refused, throwIfInterrupted } from '../model/errors.js'
 import type { Environment } from '../model/fields.js'
 import { redactor } from '../model/secrets.js'
 import type { Difference } from '../model/snapshot.js'
-import { bullets, count, listOf } from '../model/wording.js'
-import { describeDifference } from '../schema/compare.js'
+import { count } from '../model/wording.js'
 import { concealed } from '../schema/concealment.js'
 import { providedFor } from '../schema/provided.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
 import { findSquash } from '../scripts/squashes.js'
 import { closingFor, openingFor } from './admission.js'
-import { checkResult, driftBefore, type SchemaResult } from './drift.js'
+import { confirmRun } from './confirmation.js'
+import { checkResult, stateBefore, type Before, type SchemaResult } from './drift.js'
 import { setUpEmbedded } from './embedded-setup.js'
-import { prepare, restartWarning, type Preparation } from './preparation.js'
+import { prepare, type Preparation } from './preparation.js'
 import { writeProblemFile } from './problem-file.js'
 import { resetDatabase, type HeadStart } from './reset.js'
 import { RunLog } from './run-log.js'
+import { reportSchema } from './schema-report.js'
 import type { Source } from './source.js'
 
 export const DEFAULT_WAIT_MS = 600_000
@@ -94,31 +95,6 @@ async function setUp(attempt: Attempt, { layers }: Preparation['version'], signa
   )
 }
 
-/** Everything that the operator must accept, asked once and before anything changes. */
-async function confirmRun(
-  attempt: Attempt,
-  prepared: Preparation,
-  { drift, objects }: { drift: Difference[] | null; objects: string[] },
-  signal: AbortSignal,
-): Promise<void> {
-  const { session, dialog, database } = attempt
-  const { ledger, version } = prepared
-  const warnings = [...prepared.warnings]
-  if (objects.length > 0)
-    warnings.push(
-      `The database is not empty, and has no radix ledger: it holds ${listOf(objects, 5)}. If it has this product already, use "radix db baseline" instead.`,
-    )
-  const isNews = drift?.length && ledger.installation && !ledger.installation.unfinished
-  if (isNews)
-    warnings.push(`The schema has drifted from what the last upgrade left: ${listOf(drift.map(describeDifference))}.`)
-  const restart = attempt.isStopped ? [] : await restartWarning(session, prepared)
-  if (!attempt.drain) warnings.push(...restart)
-  if (warnings.length > 0) await dialog.confirm(`Take ${database.name} to ${version.label}?`, warnings)
-  if (!attempt.drain || prepared.restart.length === 0) return
-  for (const warning of restart) dialog.warn(warning)
-  await drainClients(session, { waitMs: attempt.waitMs ?? DEFAULT_WAIT_MS, dialog, signal })
-}
-
 async function withProblemFile(
   attempt: Attempt,
   { ledger }: Preparation,
@@ -144,24 +120,6 @@ async function withProblemFile(
   return failure.with({ problemFile: file })
 }
 
-function reportSchema(result: SchemaResult, { dialog, database }: Attempt, redact: (text: string) => string): void {
-  const listed = (differences: Difference[]) => redact(bullets(differences.map(describeDifference)))
-  if (result.unexplained.length > 0) {
-    const message = `Every script was applied, but the schema of ${database.name} is not the expected one:\n${listed(result.unexplained)}`
-    throw difference(
-      'schema-differs',
-      message,
-      'Send "radix log export" to the vendor. If these objects are the site\'s own, list them under "ignore" in project.json.',
-    ).with({ objects: result.unexplained.map(({ object }) => redact(object)) })
-  }
-  if (result.stayed.length > 0)
-    dialog.warn(
-      `These tables are outside the product's schema, because scripts say so: ${redact(listOf(result.stayed, 5))}.`,
-    )
-  if (result.differences.length > 0)
-    dialog.warn(`The schema differs from the one that the vendor rehearsed:\n${listed(result.differences)}`)
-}
-
 async function run(
   attempt: Attempt,
   prepared: Preparation,
@@ -179,12 +137,18 @@ async function run(
   await assertValuesServe({ ledger, plan, history: version.history, parameters })
   const expected = await source.schema(version)
   const context = { session, supervisor, ledger, home, ignore: [...attempt.ignore, ...(database.ignore ?? [])] }
-  const before = source.kind === 'working' || (!expected && !ledger.installation) ? null : await driftBefore(context)
+  const isUnknown = source.kind === 'working' || (!expected && !ledger.installation)
+  const { drift: before, siteOwn }: Before = isUnknown ? { drift: null } : await stateBefore(context)
   const isProvided = providedFor(version.layers, parameters.values, expected)
   const objects = ledger.installation ? [] : (await foreignObjects(session)).filter((name) => !isProvided(name))
   // A DBA provides what the new version needs while the ledger still expects the old one.
   const drift = before && before.filter(({ object }) => !isProvided(object))
-  await confirmRun(attempt, prepared, { drift, objects }, supervisor.signal)
+  await confirmRun(
+    attempt,
+    prepared,
+    { drift, objects },
+    { waitMs: attempt.waitMs ?? DEFAULT_WAIT_MS, dialog, signal: supervisor.signal },
+  )
   if (attempt.onlyAdmit) return { applied: [], differences: [] }
   throwIfInterrupted(supervisor.signal)
   // Set-up SQL may have stored a search path.
@@ -195,7 +159,7 @@ async function run(
   const closing = async () => {
     schema =
       expected &&
-      (await checkResult(context, { expected, version, parameters, before, hasLeftovers: plan.hasLeftovers }))
+      (await checkResult(context, { expected, version, parameters, before, siteOwn, hasLeftovers: plan.hasLeftovers }))
     return closingFor(source, { plan, ledger }, schema?.update)
   }
   const ledgerId = newLedgerId()

@@ -160,6 +160,11 @@ test.each([
   expect(await db.rows('table seen')).toEqual([{ n }])
 })
 
+test('a ledger with a name outside ASCII is not found in every script', async () => {
+  const { migrations } = await read({ 'flyway.conf': 'flyway.table=журнал', 'V1__a.sql': 'create table a ()' })
+  expect(migrations.map(({ stem }) => stem)).toEqual(['V1__a'])
+})
+
 test('a team goes on with its old tool, and release create notices what was left behind', async () => {
   const site = await vendor()
   site.write({

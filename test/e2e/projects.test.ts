@@ -177,6 +177,8 @@ test("a build command fills bin/ in a clean checkout, without touching the user'
     })
     .commit()
   expect((await site.fails(1, 'release', 'create')).message).toMatch(/exit code 7[^]*no compiler/)
+  site.write({ [`layers/${CORE}/layer.json`]: { build: '' } }).commit()
+  expect((await site.ok('release', 'create', '--no-verify')).stderr).not.toContain('Building')
 })
 
 test('a status changes by the allowed steps, with who and why, and a withdrawn release can only be left', async () => {

@@ -1,16 +1,10 @@
 import fs from 'node:fs'
 import { expect, test } from 'vitest'
 import { newDatabase, server, uniqueName } from '../support/database.js'
+import { forget, generate } from '../support/generation.js'
 import { CORE, TOP } from '../support/names.js'
 import { startServer } from '../support/server.js'
 import { onScratch, vendor } from '../support/site.js'
-
-const generate = (site, wanted, ...args) => {
-  site.write({ '.radix/wanted.sql': wanted })
-  return ['script', 'generate', CORE, 'change', '--like-file', '.radix/wanted.sql', onScratch(), ...args]
-}
-const forget = (site, { upgrade, downgrade }) =>
-  site.write({ [upgrade]: null, ...(downgrade && { [downgrade]: null }) })
 
 test('a script and its downgrade come from a development database of another major, schema, owner and roles', async ({
   onTestFinished,

@@ -88,3 +88,48 @@ test('what was renamed by hand is not made anew beside itself, and a sequence th
   await runFile(db, site.read('repair.sql'))
   expect([await db.has('p'), await db.value('insert into o default values returning id')]).toEqual([false, 4])
 })
+
+test("under an owner who is no superuser, a repair is proved beside a DBA's objects, and drops no value", async () => {
+  const [site, db, owner] = [await vendor(), await newDatabase(), uniqueName('owner')]
+  await db.rows(`create role ${owner} login; alter database ${db.name} owner to ${owner}`)
+  await site.release(
+    {
+      '1.sql': 'create table a (name text); create table b (id int); create table c (); create view v as select 1 as n',
+    },
+    onScratch(),
+  )
+  await site.upgrade({ url: db.url.replace(/\/\/[^@]*@/, `//${owner}@`) })
+  await db.rows(`alter table a rename name to whole; alter table b rename to b_old; create table tracked (note text); alter table c add note text, inherit tracked;
+    drop view v; create table v (n int); create materialized view snap as table a; create function mine() returns int return 1`)
+  const { result } = await site.fails(
+    4,
+    'db',
+    'check',
+    '--db',
+    db.url,
+    '--sql',
+    '--out',
+    'repair.sql',
+    '--ignore',
+    'tracked',
+  )
+  expect(result.repair.proved).toBe(true)
+  const live = site
+    .read('repair.sql')
+    .split('\n')
+    .filter((line) => /^(ALTER|CREATE|DROP)/.test(line))
+  expect(live).toEqual(['ALTER TABLE public.c NO INHERIT public.tracked;', 'DROP FUNCTION public.mine();'])
+})
+
+test('what scripts have done, or have yet to do, is no drift to repair', async () => {
+  const [site, db] = await Promise.all([vendor(), newDatabase()])
+  await site.release({ '1.sql': 'create table t (v int)' }, onScratch())
+  await site.upgrade(db)
+  await db.rows('insert into t values (null)')
+  await site.release({ '2.sql': 'create table u ()', '3.sql': 'alter table t alter v set not null' }, onScratch())
+  const repair = () => site.fails(3, 'db', 'check', '--db', db.url, '--sql', '--out', 'repair.sql')
+  expect(await repair()).toMatchObject({ code: 'not-drift', message: expect.stringContaining('is at 1.0') })
+  await site.fails(1, 'db', 'upgrade', '--db', db.url, '--yes')
+  expect(await repair()).toMatchObject({ code: 'not-drift', message: expect.stringContaining('unfinished') })
+  expect(fs.existsSync(site.path('repair.sql'))).toBe(false)
+})

@@ -132,3 +132,40 @@ test('nor is a value frozen that comes by a sequence, a passing table, a default
   expect([...new Set(lines)].sort((a, b) => a - b)).toEqual([1, 2, 5, 6, 7, 8, 9, 10, 11])
   expect(named.filter((text) => text.includes('a default that differs'))).toHaveLength(1)
 })
+
+test("nor a default that has changed since, the year, a site's style of dates or order, or a schema's name", async () => {
+  const site = await vendor({ [CORE]: { parameters: { app: { default: 'some_role' } } } })
+  const statements = [
+    "alter table licence alter ends set default now() + interval '30 days'",
+    'insert into a select extract(year from made) from company',
+    "do $$ declare t timestamptz := now(); begin execute format('create table y%s ()', extract(year from t)); end $$",
+    "insert into b select '01/02/2024'::date - date '2024-01-01'",
+    "insert into c select min(n) from unnest(array['Z', 'a']) n",
+    'do $$ begin revoke create on schema public from public; end $$',
+    'create schema authorization :"app"',
+  ]
+  await site.release({
+    'setup/1.sql': 'create role :"app"',
+    '1.sql': `${['a', 'b', 'c'].map((name) => `create table ${name} (v text);`).join('')} create table company (made timestamptz default now());
+      insert into company default values; create table licence (ends timestamptz default now() + interval '10 years'); insert into licence default values`,
+    '2.sql': statements.join(';\n'),
+  })
+  const { statements: named } = await site.fails(3, 'release', 'squash', '1.0')
+  const lines = named.flatMap((text) => /2\.sql.*?line (\d+)/.exec(text)?.[1] ?? []).map(Number)
+  expect([...new Set(lines)].sort()).toEqual([1, 2, 3, 4, 5, 6, 7])
+})
+
+test('a squash that names its owner is for that owner alone, and keeps a revoke that only old servers feel', async () => {
+  const [site, usual, other, owner] = [await vendor(), await newDatabase(), await newDatabase(), uniqueName('owner')]
+  await server().rows(`create role ${owner} superuser login`)
+  await site.release({
+    '1.sql': `create table slot as select generate_series(timestamptz '2024-01-01', '2024-01-03', interval '1 hour') as at; grant select on slot to postgres;
+      create schema side; revoke create on schema side, public from public`,
+  })
+  expect((await site.ok('release', 'squash', '1.0')).layers).toMatchObject([
+    { rows: 49, kept: [expect.stringContaining('line 2')] },
+  ])
+  expect(isSquashed(await site.upgrade(usual))).toBe(true)
+  expect(isSquashed(await site.upgrade({ url: other.url.replace(/\/\/[^@]*@/, `//${owner}@`) }))).toBe(false)
+  expect(await other.value("select relacl::text from pg_class where relname = 'slot'")).toContain('postgres=r')
+})

@@ -57,6 +57,8 @@ test.each([
   ['text', 'integer', false, 'c::integer'],
   ['public.mood', 'public.feeling', false, 'c::text::public.feeling'],
   ['integer', 'boolean', false, 'c <> 0'],
+  ['integer', 'text', true, undefined],
+  ['timestamp with time zone', 'text', false, undefined],
 ])('%s to %s keeps values: %s, and converts with %s', (from, to, keeps, sql) => {
   expect([keepsValues(from, to), conversionSql('c', from, to)]).toEqual([keeps, sql])
 })

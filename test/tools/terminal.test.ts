@@ -45,7 +45,7 @@ test('a rename is asked about, and a release offers the missing downgrades', asy
   await acme.release({ '1.sql': 'create table t (mail text)' })
   const { run, answer, shows } = terminal(acme.write({ 'wanted.sql': 'create table t (email text)' }))
   await run(`radix script generate ${CORE} email --like-file wanted.sql ${onScratch().join(' ')}`)
-  await answer('Renamed to t.email')
+  await answer('Renamed to t.email', 'Down')
   await shows('ended with 0')
   expect(acme.read(`layers/${CORE}/db/upgrade/0002_email.sql`)).toBe('ALTER TABLE t RENAME COLUMN mail TO email;\n')
 

@@ -112,7 +112,7 @@ export async function generateDowngrades(
     }
     await rehearser.explained(version, bench.stage.goTo(upTo(last + 1), { taken: first, observer }))
     const style = new Style(version, layer, await readVocabulary(bench.session), rehearser.options.parameters)
-    await style.learnPaths([...states.values()].map(({ blueprint }) => blueprint))
+    await style.learn([...states.values()].map(({ blueprint }) => blueprint))
 
     const written: (Written & { script: string })[] = []
     const later = steps.findIndex((step, at) => at > last && step.kind === 'script' && step.phase !== 'transition')

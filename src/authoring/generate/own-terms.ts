@@ -5,6 +5,7 @@ import type { Attributes, Snapshot } from '../../model/snapshot.js'
 import { rolesOf } from '../../rehearsal/drafts/wording.js'
 import type { Workbench } from '../../rehearsal/drafts/workbench.js'
 import { invented } from '../../rehearsal/stage.js'
+import { ignorer } from '../../schema/compare.js'
 import { USUAL } from '../../schema/constants.js'
 import { withExtensionHomes } from '../../schema/extension-homes.js'
 import { parseGrants, PUBLIC_ROLE, roleToken } from '../../schema/grants.js'
@@ -15,7 +16,7 @@ import { unquoted } from '../../schema/qualified-names.js'
 import { movesBetween, relocated } from '../../schema/relocation.js'
 import { reread } from '../../schema/rereading.js'
 import { counterparts, withGrants, withRoles } from '../../schema/site-roles.js'
-import type { Pair } from '../../schema/sql/action.js'
+import type { Action, Pair } from '../../schema/sql/action.js'
 import { Blueprint } from '../../schema/sql/blueprint.js'
 import type { Version } from '../../scripts/version.js'
 import type { Wanted } from './wanted.js'
@@ -82,12 +83,21 @@ export function strayHomes({ blueprint }: Wanted, { goal }: Pair): string[] {
   return placement ? schemasOf(placement).filter((name) => !goal.has(`schema ${name}`)) : []
 }
 
+/** A site may keep an extension where it likes, so a development database does not say that the product is to move one. */
+export function withSiteDoubts(actions: readonly Action[], { site }: Wanted, { goal }: Pair): Action[] {
+  return actions.map((action) => {
+    if (!site || !/^ALTER EXTENSION .* SET SCHEMA /.test(action.sql)) return action
+    const schema = unquoted(goal.get(action.object).schema ?? '')
+    const mark = `radix:review If only your database has the extension there, generate again with --ignore "schema ${schema}".`
+    return { ...action, notes: [...(action.notes ?? []), mark] }
+  })
+}
+
 /** The wanted schema as a rehearsal would have it. */
 export async function inRehearsalsTerms(
   bench: Workbench,
   { blueprint, site }: Wanted,
-  start: Blueprint,
-  version: Version,
+  { start, version, ignore }: { start: Blueprint; version: Version; ignore: readonly string[] },
 ): Promise<Blueprint> {
   if (!site) return blueprint
   const given = bench.rehearser.options.parameters ?? {}
@@ -103,8 +113,11 @@ export async function inRehearsalsTerms(
       Object.entries(snapshot.objects).filter(([key]) => key in products.objects || start.has(key)),
     ),
   }
-  const hasProvided = start.keys.some((key) => kindOf(key) === 'extension' && isProvided(start.get(key)))
-  if (hasProvided || isMoved) snapshot = withExtensionHomes(snapshot, start.snapshot).snapshot
+  const isIgnored = ignorer(ignore, snapshot)
+  const isSitesChoice = (key: string) =>
+    isProvided(start.get(key)) || isIgnored(`schema ${unquoted(blueprint.get(key).schema ?? '')}`)
+  if (isMoved || start.keys.some((key) => kindOf(key) === 'extension' && isSitesChoice(key)))
+    snapshot = withExtensionHomes(snapshot, start.snapshot).snapshot
   snapshot = await reread(bench.session, snapshot, start.snapshot, start.snapshot.readings ?? [USUAL])
 
   const values = invented(version, given)

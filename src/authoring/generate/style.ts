@@ -1,7 +1,8 @@
-import { isSecret } from '../../database/executor/parameters.js'
+import { isSecret, resolveParameters } from '../../database/executor/parameters.js'
 import { layerPath } from '../../database/schema-choice.js'
 import { groupBy } from '../../model/collections.js'
 import { refused } from '../../model/errors.js'
+import { literalPattern } from '../../model/names.js'
 import { placementOf } from '../../model/product-schema.js'
 import type { Content } from '../../model/script-package.js'
 import type { Vocabulary } from '../../rehearsal/drafts/wording.js'
@@ -11,27 +12,29 @@ import { unquoted } from '../../schema/qualified-names.js'
 import type { Action, Pair } from '../../schema/sql/action.js'
 import type { Blueprint } from '../../schema/sql/blueprint.js'
 import { CurrentPaths, statesPaths } from '../../schema/sql/current-paths.js'
-import { scriptText, type Spelling } from '../../schema/sql/script-text.js'
+import { scriptText, spelled, type Spelling } from '../../schema/sql/script-text.js'
 import { scriptSteps } from '../../scripts/planner/plan.js'
+import { splitScript } from '../../scripts/splitter.js'
 import { planFrom, type Version } from '../../scripts/version.js'
+import { Provenance } from './provenance.js'
 
 /** A value of one character, a number or a truth value is too likely to be meant as it stands. */
 const TOO_COMMON = /^(.?|[-\d.]+|true|false|on|off|yes|no)$/is
 
 /** Before a dot, or in a search path: in a body or a setting, where no catalog tells. */
 function namesSchema(sql: string, name: string): boolean {
-  const own = name.replace(/\W/g, '\\$&')
+  const own = literalPattern(name)
   return new RegExp(`(?<![\\w$.])"?${own}"?\\.|search_path.*\\b${own}\\b`, 'i').test(sql)
 }
 
 /** Writes a layer's script so that it holds at every customer: without the product's schema, and with parameters for their values. */
 export class Style {
-  /** The parameters that a script has come to take in the place of a string. */
-  readonly taken = new Set<string>()
   private readonly values: Map<string, string>
   private readonly path: string[]
   private readonly placeholders: Set<string>
   private readonly paths = new CurrentPaths()
+  private readonly provenance: Provenance
+  private readonly hasParameters: boolean
 
   constructor(
     private readonly version: Version,
@@ -46,18 +49,29 @@ export class Style {
     this.values = new Map(
       [...invented(version, given)].filter(([name]) => declared.some(([own, { from }]) => own === name && !from)),
     )
+    const { values } = resolveParameters(
+      version.layers,
+      { steps: [], checks: [] },
+      { settings: given, facts: vocabulary.session, invent: true },
+    )
+    this.provenance = new Provenance(values)
+    this.hasParameters = values.size > 0
     const placement = placementOf(version.layers)
     this.path = [...layerPath(placement, layer), placement.schema]
     this.placeholders = new Set(scriptSteps(planFrom([], version)).flatMap(({ script }) => script.placeholders ?? []))
   }
 
-  /** Reads the scripts, if one of these schemas has a routine with a path. The `last` one comes after them all. */
-  async learnPaths(schemas: readonly Blueprint[], last?: { name: string; content: Content }): Promise<void> {
-    if (!schemas.some(statesPaths)) return
+  /** Reads the scripts, if they can say more than these schemas do. The `last` one comes after them all. */
+  async learn(schemas: readonly Blueprint[], last?: { name: string; content: Content }): Promise<void> {
+    if (!this.hasParameters && !schemas.some(statesPaths)) return
+    const read = async (name: string, content: AsyncIterable<Buffer>, turn: number) => {
+      for await (const statement of splitScript(content, name))
+        for (const reader of [this.paths, this.provenance]) reader.read(statement, turn)
+    }
     const { steps } = planFrom([], this.version)
     for (const [turn, step] of steps.entries())
-      if (step.kind === 'script') await this.paths.read(step.name, () => this.version.history.open(step.script), turn)
-    if (last) await this.paths.read(last.name, last.content, steps.length)
+      if (step.kind === 'script') await read(step.name, this.version.history.open(step.script), turn)
+    if (last) await read(last.name, last.content(), steps.length)
   }
 
   private parameterOf(value: string): string | undefined {
@@ -93,16 +107,12 @@ export class Style {
           goal.has(`schema ${schema}`) || from.has(`schema ${schema}`) ? this.parameterOf(schema) : undefined
         return parameter && `:"${parameter}".`
       },
-      parameter: (value) => {
-        const name = TOO_COMMON.test(value) ? undefined : this.parameterOf(value)
-        if (name !== undefined) this.taken.add(name)
-        return name
-      },
+      parameter: (value) => (TOO_COMMON.test(value) ? undefined : this.parameterOf(value)),
     }
   }
 
   /** Only a person can say whether such a word is the placeholder's. */
-  private withDoubts(action: Action): Action {
+  private withDoubts(action: Action, ofScripts: readonly string[]): Action {
     const doubts = [...this.values].flatMap(([name, value]) => {
       const isInside =
         !TOO_COMMON.test(value) &&
@@ -121,7 +131,8 @@ export class Style {
         ? `radix:review This names ${name}, where only your database has the product. Leave that name out.`
         : [],
     )
-    return { ...action, notes: [...(action.notes ?? []), ...doubts, ...homes] }
+    const own = ofScripts.length > 0 ? ofScripts.map((text) => `radix:review ${text}`) : doubts
+    return { ...action, notes: [...(action.notes ?? []), ...own, ...homes] }
   }
 
   /** The goal of a downgrade is what the steps `before` its script have left. */
@@ -130,11 +141,15 @@ export class Style {
     actions: readonly Action[],
     { isPlain, before = Infinity }: { isPlain: boolean; before?: number },
   ): string {
-    const home = new RegExp(` SCHEMA "${this.path[0]?.replace(/\W/g, '\\$&') ?? ''}"(?= CASCADE$)`)
+    const home = new RegExp(` SCHEMA "${literalPattern(this.path[0] ?? '')}"(?= CASCADE$)`)
+    const spelling = this.spelling(pair, isPlain)
     const own = actions
       .map((action) => (isPlain ? action : { ...action, sql: action.sql.replace(home, '') }))
-      .map((action) => this.withDoubts(this.paths.restore(action, this.path[0] ?? '', before)))
-    const text = scriptText(own, this.spelling(pair, isPlain))
+      .map((action) => this.paths.restore(action, pair.goal, { home: this.path[0] ?? '', before }))
+      .map((action) =>
+        this.withDoubts(action, this.provenance.doubts(spelled(action.sql, spelling), action.object, pair, before)),
+      )
+    const text = scriptText(own, spelling)
     const [secret] =
       Object.entries(this.given).find(
         ([name, value]) => isSecret(name, this.version.layers) && value !== '' && text.includes(value),

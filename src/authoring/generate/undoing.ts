@@ -42,12 +42,14 @@ export interface Written extends Pick<Proof, 'remaining' | 'obstacle'> {
 function dataOf({ before, after }: Done): { dropped: string[]; lost: string[]; rebuilt: string[] } {
   const { blueprint } = before
   const vanished = new Set([...before.keys].flatMap(([id, key]) => (after.keys.has(id) || isValue(key) ? [] : key)))
-  const gone = [...vanished].filter((key) => !blueprint.get(key).generated && !blueprint.isInherited(key))
+  const gone = [...vanished].filter(
+    (key) => !blueprint.get(key).generated && !vanished.has(blueprint.sourceOf(key) ?? ''),
+  )
   const holdsData = (key: string) => {
-    const { of } = blueprint.get(key)
+    const { of = '' } = blueprint.get(key)
     return isColumn(key)
-      ? kindOf(of ?? '') === 'table' && !vanished.has(of ?? '')
-      : kindOf(key) === 'table' || (kindOf(key) === 'sequence' && of === undefined)
+      ? (kindOf(of) === 'table' || (kindOf(of) === 'type' && blueprint.usedBy(of).some(isColumn))) && !vanished.has(of)
+      : kindOf(key) === 'table' || (kindOf(key) === 'sequence' && of === '')
   }
   const narrowed = [...before.keys].flatMap(([id, key]) => {
     const [old, now] = [blueprint.get(key).type, after.blueprint.get(after.keys.get(id)).type]

@@ -1,4 +1,6 @@
 import type { Database } from '../../database/connection/address.js'
+import { ScriptFailure } from '../../database/executor/failure.js'
+import { unique } from '../../model/collections.js'
 import { must, RadixError } from '../../model/errors.js'
 import { stackOf } from '../../model/layer-graph.js'
 import { WORKING } from '../../model/release-number.js'
@@ -8,7 +10,7 @@ import type { Project } from '../../project/project.js'
 import { createFile } from '../../project/scaffold.js'
 import { isProved, prove, type Draft, type Proof } from '../../rehearsal/drafts/proof.js'
 import { annotated, readVocabulary, rolesOf, unfinishedHeader } from '../../rehearsal/drafts/wording.js'
-import { contentOf, Workbench } from '../../rehearsal/drafts/workbench.js'
+import { contentOf, faultIn, Workbench } from '../../rehearsal/drafts/workbench.js'
 import { Rehearser, type RehearsalOptions } from '../../rehearsal/rehearser.js'
 import type { Blueprint } from '../../schema/sql/blueprint.js'
 import { comment } from '../../schema/sql/script-text.js'
@@ -16,7 +18,7 @@ import { scriptSteps, type Step } from '../../scripts/planner/plan.js'
 import { narrowed, planFrom, type Version } from '../../scripts/version.js'
 import { nextScriptName } from '../new-script.js'
 import { Decisions, type Stated } from './decisions.js'
-import { inRehearsalsTerms, strayHomes } from './own-terms.js'
+import { inRehearsalsTerms, strayHomes, withSiteDoubts } from './own-terms.js'
 import { Style } from './style.js'
 import { undo, type Written } from './undoing.js'
 import { wantedInDatabase, wantedInFile, type Wanted } from './wanted.js'
@@ -68,7 +70,7 @@ async function nearestStart(
       const decisions = new Decisions(
         bench,
         start,
-        await inRehearsalsTerms(bench, wanted, start.blueprint, version),
+        await inRehearsalsTerms(bench, wanted, { start: start.blueprint, version, ignore }),
         ignore,
       )
       await decisions.compare()
@@ -112,10 +114,30 @@ async function inItsTurn(
     await bench.stage.goTo({ ...version, route: steps.slice(at) })
   } catch (error) {
     if (!(error instanceof RadixError) || error.code === 'interrupted') throw error
-    return { obstacle: `${why} Then: ${error.message.split('\n').slice(0, 4).join('\n')}` }
+    return {
+      obstacle: `${why} Then: ${error instanceof ScriptFailure ? faultIn(error.row.script ?? '', error) : error.message}`,
+    }
   }
   const { remaining } = await bench.differences(goal, (await bench.read()).blueprint)
   return remaining.length > 0 ? { remaining, obstacle: `${why} Make these changes there.` } : {}
+}
+
+/** A customer may have the layer with its bases alone. */
+async function withoutOtherLayers(
+  bench: Workbench,
+  version: Version,
+  { layer, name, text }: { layer: string; name: string; text: string },
+): Promise<Partial<Proof>> {
+  const alone = narrowed(version, layer)
+  if (alone.layers.length === version.layers.length) return {}
+  await bench.open(alone)
+  try {
+    await bench.run(name, contentOf(text))
+    return {}
+  } catch (error) {
+    if (!(error instanceof ScriptFailure) || error.code === 'interrupted') throw error
+    return { obstacle: `It touches what another layer has made, and fails without that one: ${faultIn(name, error)}` }
+  }
 }
 
 /** Writes the upgrade script that takes the working tree's schema to a wanted one, and its downgrade. */
@@ -150,8 +172,8 @@ export async function generateScript(project: Project, request: GenerateRequest)
     const { pair, renames, using, notesOf } = decisions
     await bench.provideRoles(rolesOf(pair.goal))
     const style = new Style(version, layer, await readVocabulary(bench.session), parameters, strayHomes(wanted, pair))
-    await style.learnPaths([pair.from, pair.goal], wanted.file)
-    const text = (own: Draft) => style.text(pair, annotated(own, notesOf), own)
+    await style.learn([pair.from, pair.goal], wanted.file)
+    const text = (own: Draft) => style.text(pair, withSiteDoubts(annotated(own, notesOf), wanted, pair), own)
     const restart = () => bench.open(version)
     let proof = await prove(bench, {
       ...pair,
@@ -175,14 +197,15 @@ export async function generateScript(project: Project, request: GenerateRequest)
             { start: proof.run.after, style, restart: again },
           )
         : undefined
-    if (isProved(proof))
-      proof = { ...proof, ...(await inItsTurn(bench, version, { layer, name, text: body }, pair.goal)) }
+    const script = { layer, name, text: body }
+    if (isProved(proof)) proof = { ...proof, ...(await inItsTurn(bench, version, script, pair.goal)) }
+    if (isProved(proof)) proof = { ...proof, ...(await withoutOtherLayers(bench, version, script)) }
 
     const notes = [
       ...[...bench.madeRoles].map(
         (role) => `It needs the role ${role}, which no script makes. If a DBA provides it, create it in db/setup/.`,
       ),
-      ...[...style.taken].map(
+      ...unique(body.match(/(?<=(?<!:):')\w+(?=')/g) ?? []).map(
         (parameter) => `It has the parameter ${parameter} wherever a string was that one's value.`,
       ),
       ...(proof.ofRows === undefined
@@ -191,7 +214,7 @@ export async function generateScript(project: Project, request: GenerateRequest)
     ]
     const texts = {
       upgrade: `${unfinishedHeader(proof)}${notes.map((note) => `${comment(note)}\n`).join('')}${body}`,
-      downgrade: back?.text,
+      downgrade: isProved(proof) ? back?.text : undefined,
     }
     const write = (folder: keyof typeof texts) =>
       texts[folder] === undefined ? null : createFile(project, `layers/${layer}/db/${folder}/${name}`, texts[folder])

@@ -1,4 +1,5 @@
 import path from 'node:path'
+import { literalPattern } from '../../model/names.js'
 import { identifier, literal } from '../../scripts/quoting.js'
 import type { Tool } from '../../scripts/tool-versions.js'
 import { blanked } from './places.js'
@@ -128,7 +129,7 @@ export function withLedgerStandIns(tool: Tool, migrations: Migration[], stated: 
   const [schema, name] =
     tool === 'sqitch' ? [stated ?? ledger.schema, ledger.name] : [ledger.schema, stated ?? ledger.name]
   const table = [schema ?? [], name].flat().map(identifier).join('.')
-  const word = (text = '') => `["']?\\b${text.replace(/\W/g, '.')}\\b["']?`
+  const word = (text = '') => `["']?(?<!\\w)${literalPattern(text)}(?!\\w)["']?`
   const mention = tool === 'sqitch' ? `(${word(schema)}|.registry.)\\.${word(name)}` : word(name)
   const after = (words: string) => new RegExp(`\\b(${words})\\s+(\\S+\\.)?${mention}`, 'i')
   const [mentions, creates, usesRows] = [

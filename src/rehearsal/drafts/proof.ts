@@ -6,6 +6,7 @@ import type { Failure } from '../../model/upgrade-log.js'
 import { compareSchemas } from '../../schema/compare.js'
 import { mentions } from '../../schema/mentions.js'
 import type { Action, Pair, Wishes } from '../../schema/sql/action.js'
+import type { Blueprint } from '../../schema/sql/blueprint.js'
 import { sqlFor } from '../../schema/sql/difference.js'
 import { goalFor } from '../../schema/sql/goal.js'
 import type { Surveyed } from '../../schema/sql/reading.js'
@@ -52,6 +53,15 @@ export interface Proof extends Draft {
 export const isProved = ({ remaining, obstacle }: Pick<Proof, 'remaining' | 'obstacle'>) =>
   remaining.length === 0 && obstacle === undefined
 
+/** What an heir has once had by itself stays its own, and no ALTER changes that. A snapshot does not hold it. */
+function otherOrigins(goal: Blueprint, actual: Blueprint): Difference[] {
+  const origin = (isInherited: boolean) => (isInherited ? 'from its parent alone' : 'a definition of its own')
+  return [...(actual.known.inherited ?? [])].flatMap(([object, is]) => {
+    const wanted = actual.get(actual.get(object).of).bound ? is : (goal.known.inherited?.get(object) ?? is)
+    return wanted === is ? [] : { object, expected: origin(wanted), actual: origin(is) }
+  })
+}
+
 class Prover {
   private isSpoilt = false
   private ofRows?: string
@@ -92,7 +102,7 @@ class Prover {
       const [was, is] = [summary, now.get(key) ?? ''].map((text) => (isRespelled ? text.split(' ')[0] : text))
       const isExcused =
         generated !== undefined ||
-        [key, table, before.blueprint.get(old).of, before.blueprint.sourceOf(old), blueprint.sourceOf(key)]
+        [key, table, before.blueprint.get(old).of, blueprint.sourceOf(key)]
           .filter(present)
           .some((own) => stated.includes(own))
       return was === is || isExcused
@@ -133,7 +143,8 @@ class Prover {
     }
     const run = { before, after: await bench.read() }
     const { remaining } = await bench.differences(task.goal, run.after.blueprint)
-    return { ...draft, run, ofRows: this.ofRows, remaining: [...remaining, ...(await this.losses(draft, run, values))] }
+    const unseen = [...otherOrigins(task.goal, run.after.blueprint), ...(await this.losses(draft, run, values))]
+    return { ...draft, run, ofRows: this.ofRows, remaining: [...remaining, ...unseen] }
   }
 
   /** What a first pass cannot foresee, such as the effect of default privileges, a further one adds. */

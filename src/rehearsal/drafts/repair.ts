@@ -143,7 +143,11 @@ export function writeRepair(drift: Drift, rehearser: Rehearser): Promise<Repair>
           remaining: drift.differences,
           obstacle: `The structure could not be copied, so this has not been tried. ${rehearser.options.scratch?.kind === 'server' ? 'Try without --scratch' : "Use --scratch with a server like the database's"}.\n${copy.obstacle ?? bullets(copy.remaining.map(describeDifference), 5)}`,
         }
-    const outcome = { remaining: [...goals.beyond, ...(unfinished?.remaining ?? [])], obstacle: unfinished?.obstacle }
+    const losesData = first.risks.some(({ kind }) => kind === 'loss' || kind === 'conversion')
+    const obstacle =
+      unfinished?.obstacle ??
+      (losesData ? 'No part of it does without a loss of data, so all is in comments.' : undefined)
+    const outcome = { remaining: [...goals.beyond, ...(unfinished?.remaining ?? [])], obstacle }
     // The throwaway database has an owner of its own.
     const forSite = (proof: Proof) =>
       textOf({
@@ -181,9 +185,14 @@ export function writeRepair(drift: Drift, rehearser: Rehearser): Promise<Repair>
     const ofRules = hasRules
       ? `\n${comment('It stops at a rule that rows break by now. Mend those, and have the file written again.')}`
       : ''
-    const text = `${unfinishedHeader(outcome)}${head}${losses.join('')}${ofRules}\n\n${forSite(first)}${withheld.map((line) => `-- ${line.replaceAll('\r', '\r-- ')}`.trimEnd()).join('\n')}`
+    const live = losesData ? `${inComments(forSite(first).split('\n'))}\n` : forSite(first)
+    const text = `${unfinishedHeader(outcome)}${head}${losses.join('')}${ofRules}\n\n${live}${inComments(withheld)}`
     return { ...outcome, text: `${text.replaceAll(STAND_IN, roleToken(owner)).trimEnd()}\n`, withheld: goals.withheld }
   })
+}
+
+function inComments(lines: readonly string[]): string {
+  return lines.map((line) => `-- ${line.replaceAll('\r', '\r-- ')}`.trimEnd()).join('\n')
 }
 
 function withOwner(sql: string, installer: string): string {

@@ -1,4 +1,4 @@
-import type { Session } from '../../database/connection/session.js'
+import type { ServerFacts, Session } from '../../database/connection/session.js'
 import { must } from '../../model/errors.js'
 import { clip } from '../../model/wording.js'
 import { describeDifference } from '../../schema/compare.js'
@@ -18,15 +18,17 @@ export interface Vocabulary {
   keywords: Set<string>
   routines: Set<string>
   types: Set<string>
+  /** Parameters may stand for these two. */
+  session: Pick<ServerFacts, 'role' | 'database'>
 }
 
 export async function readVocabulary(session: Session): Promise<Vocabulary> {
-  const [row] = await session.rows<Record<keyof Vocabulary, string[]>>(`
+  const [row] = await session.rows<Record<'keywords' | 'routines' | 'types', string[]>>(`
     select array(select word from pg_catalog.pg_get_keywords() where catcode <> 'U') as keywords,
       array(select proname::text from pg_catalog.pg_proc where pronamespace = 11) as routines,
       array(select typname::text from pg_catalog.pg_type where typnamespace = 11) as types`)
   const { keywords, routines, types } = must(row, 'vocabulary')
-  return { keywords: new Set(keywords), routines: new Set(routines), types: new Set(types) }
+  return { keywords: new Set(keywords), routines: new Set(routines), types: new Set(types), session: session.facts }
 }
 
 /** The names of the roles that a schema speaks of. */

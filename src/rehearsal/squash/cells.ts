@@ -26,7 +26,7 @@ export function meaningsOf(own: Installation, other: Installation, table: string
   const timeOf = (value: string, type: string): Meaning | undefined => {
     const at = /^timestamp[^[]*$/.test(type) ? Date.parse(`${value.replace(' ', 'T').replace('+00', '')}Z`) : NaN
     if (isDuring(at)) return { kind: 'now', at, sql: type.includes('without') ? "(now() AT TIME ZONE 'UTC')" : 'now()' }
-    const shifted = at - own.zone.hours * 3_600_000
+    const shifted = at - own.offsetMs
     return type.includes('without') && isDuring(shifted) ? { kind: 'now', at: shifted, sql: 'now()' } : undefined
   }
   return rows.map((row, line) =>
@@ -36,8 +36,10 @@ export function meaningsOf(own: Installation, other: Installation, table: string
       // Two quick installations may agree on a time that is rounded.
       const time = timeOf(value, type)
       if (time) return time
-      if (values[at]?.has(value)) return { kind: 'fixed', value }
       const onTheClock = local[line]?.[at] ?? null
+      // In a series of times, another row may have the same instant.
+      const isInStep = theirs?.local[line]?.[at] === onTheClock && theirs.rows[line]?.[at] !== value
+      if (!isInStep && values[at]?.has(value)) return { kind: 'fixed', value }
       if (localValues[at]?.has(onTheClock)) return { kind: 'fixed', value: onTheClock }
       return UUID.test(value) ? { kind: 'id', value } : { kind: 'varies' }
     }),

@@ -10,8 +10,11 @@ import type { Workbench } from '../drafts/workbench.js'
 
 /** An installation, and all that it has left. */
 
-/** These are 26 hours apart, so that even today's date differs between two installations. */
-export const ZONES = { west: { name: 'Etc/GMT+12', hours: -12 }, east: { name: 'Etc/GMT-14', hours: 14 } }
+/** These are a day apart or more, so that even today's date differs between two installations. One has summer time. */
+export const ZONES = {
+  west: { name: 'Etc/GMT+12', dates: 'ISO, MDY' },
+  east: { name: 'Pacific/Auckland', dates: 'SQL, DMY' },
+}
 export type Zone = (typeof ZONES)['west']
 
 export type Cell = string | null
@@ -25,6 +28,8 @@ export interface TableRows {
 
 export interface Installation {
   zone: Zone
+  /** How far the zone's clocks were ahead of UTC. */
+  offsetMs: number
   /** From its start to its end, by the server's clock. */
   window: [from: number, to: number]
   blueprint: Blueprint
@@ -129,7 +134,7 @@ export async function watchInstallation(
   const start = await clock(bench.session)
   await install({
     async around(step, work) {
-      await bench.session.send(`set timezone = ${literal(zone.name)}`)
+      await bench.session.send(`set timezone = ${literal(zone.name)}; set datestyle = ${literal(zone.dates)}`)
       await work()
       const rows = stocks && (await bench.session.rows<{ name: string; oid: string; isFilled: boolean }>(STOCK))
       if (rows)
@@ -142,5 +147,15 @@ export async function watchInstallation(
   const window: Installation['window'] = [start, await clock(bench.session)]
   const { blueprint: marked, keys } = await bench.read()
   const blueprint = unmarked(marked)
-  return { zone, window, blueprint, keys, ...(await readRows(bench.session, blueprint, zone)) }
+  const [clocks] = await bench.session.rows<{ ms: number }>(
+    `select date_part('epoch', (now() at time zone ${literal(zone.name)}) - (now() at time zone 'UTC')) * 1000 as ms`,
+  )
+  return {
+    zone,
+    offsetMs: must(clocks, 'offset').ms,
+    window,
+    blueprint,
+    keys,
+    ...(await readRows(bench.session, blueprint, zone)),
+  }
 }

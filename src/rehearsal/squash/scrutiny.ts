@@ -25,6 +25,8 @@ export interface Touch extends Placed {
   isDefinition: boolean
   /** It changes a column's type, and so the values that earlier statements have left. */
   converts: boolean
+  /** It gives a column another default, or one that calls a routine, which may be replaced later. */
+  shiftsDefault: boolean
   /** Why its result must not be frozen. */
   doubt?: string
 }
@@ -35,12 +37,14 @@ const RECKONED = new RegExp(
   String.raw`${CLOCK}\s*(?:[-+<>]|::date)|[<>]=?\s*\(?${CLOCK}|\bcurrent_date\b|\b(?:date_trunc|extract|date_part|to_char|age|between)\b[^;]{0,80}${CLOCK}`,
   'i',
 )
+const CALENDAR = /\b(date_trunc|date_bin|extract|date_part|to_char|age)\s*\(|::\s*date\b/i
+const BEFORE_ROLE = /\b(to|from|role|user|authorization|by)\s+(group\s+)?((:?"[^"]*"|\w+)\s*,\s*)*$/i
 const SERVER =
   /\b(pg_(roles|user|authid|auth_members|group|database|settings|available_ext\w+|tablespace|collation|timezone_\w+|has_role|current_\w+|backend_pid|read_\w+|stat\w*)|current_(setting|database|catalog)|to_regrole|regrole|has_\w+_privilege|txid_\w+|inet_(server|client)_\w+|dblink\w*|server_version\w*)\b|\bversion\s*\(/i
 const USER =
   /(?<!\b(?:to|authorization|from|role)\s+)\b(current_user|session_user|current_role)\b|([(,=|]|\b(select|default|return)\b)\s*user\s*([,):;|$]|$|\b(as|from|not)\b)/i
 const OWN_LANGUAGE = /_ts(vector|query)\s*\((?!\s*('[^']*')?\s*(::\s*regconfig\s*)?,)/i
-const ORDER = /\border\s+by\s+((?:(?!\b(?:limit|on|returning|rows|offset)\b)[^);])*)/gi
+const ORDER = /\b(?:order\s+by\s+|(?:min|max)\s*\()((?:(?!\b(?:limit|on|returning|rows|offset)\b)[^);])*)/gi
 const WRITTEN =
   /\b(?:insert\s+into|merge\s+into|(?<!\b(?:do|for|or|on|before|after)\s+)update(?:\s+only)?|create\s+(?:\w+\s+)?table(?:\s+if\s+not\s+exists)?|into\s+temp\w*(?:\s+table)?)\s+((?:"[^"]*"|[\w.])+)/gi
 const CATALOG = /\b(pg_(class|attribute|type|proc|namespace|tables)|information_schema|oid)\b/i
@@ -53,7 +57,7 @@ const ROLE_SQL = /^\W*(format\W+)?((create|alter)\s+(role|user)|grant\s+\S+\s+to
 const OUT_OF_SIGHT =
   /^(alter (database|system|extension|subscription)|(create|drop) (database|tablespace|subscription)|(create|alter) user mapping|load|import foreign)\b|^create extension .*\bversion\b/
 const ON_SURROUNDINGS =
-  /^(grant|revoke)\b[^]*\bon\s+(database|parameter|language|tablespace|schema\s+"?public"?\s+(to|from)|(\w+\s+)?(pg_\w+|information_schema))\b/i
+  /\b(grant|revoke)\b[^;]*\bon\s+(database|parameter|language|tablespace|schema\s+([\w"]+\s*,\s*)*"?public"?(\s*,\s*[\w"]+)*\s+(to|from)|(\w+\s+)?(pg_\w+|information_schema))\b/i
 const TAKES_ROLES = /^(grant|revoke|alter default privileges|(create|alter) policy)\b|\b(owner to|authorization)\b/
 const RUNS = /^(insert|update|delete|merge|copy|truncate|with|select|do|call|refresh)\b/
 
@@ -67,12 +71,17 @@ export class Scrutiny {
   /** They grant on what was there before the product. */
   readonly last: Placed[] = []
   readonly faults: (Placed & { reason: string })[] = []
+  /** Whether they name the role that owns the product in a rehearsal, as `OWNER TO postgres` does. */
+  namesOwner = false
   /** By the table's OID. */
   readonly touches = new Map<string, Touch[]>()
   /** By name: the texts of routines and views, and of what fires on a table. */
   private readonly definitions = new Map<string, string[]>()
   /** Those of them that a default can reach: routines and domains. */
   private readonly fillers = new Map<string, string[]>()
+  private readonly views = new Map<string, string[]>()
+  /** The OIDs of the tables into which the clock may have written. */
+  private readonly dated = new Set<string>()
 
   constructor(
     /** The names of a DBA's tables. */
@@ -83,6 +92,7 @@ export class Scrutiny {
     private readonly roles: ReadonlyMap<string, string>,
     /** Whether a routine with a search path of its own is left in the end. */
     private readonly keepsPaths: boolean,
+    private readonly owner: string,
   ) {}
 
   private define(nodes: readonly Node[], text: string): void {
@@ -97,6 +107,7 @@ export class Scrutiny {
       ).at(-1)
       const name = filler ?? (isA(node, ['CreateTrigStmt', 'RuleStmt', 'ViewStmt']) && stringsIn(node, 'relname')[0])
       if (name) remember(this.definitions, name, () => []).push(withoutComments(text))
+      if (name && 'ViewStmt' in node) this.views.set(name, [withoutComments(text)])
       if (filler) remember(this.fillers, filler, () => []).push(withoutComments(text))
     }
   }
@@ -124,6 +135,9 @@ export class Scrutiny {
 
   private faultOfBlock(code: string, statement: Statement): string | undefined {
     const own = withoutDefaults(code)
+    if (ON_SURROUNDINGS.test(own)) return 'it grants, within a block, on what was there before the product'
+    if (CALENDAR.test(own) && ANY_CLOCK.test(own.replace(/\bcreate\s+(or\s+replace\s+)?(view|function)\b[^;]*/gi, '')))
+      return 'it reckons with the time'
     const asksExtensions = /\bpg_extension\b/i.test(own) && !/\bcreate\s+extension\b/i.test(own)
     if (asksExtensions || (/\bexception\s+when\b/i.test(own) && /\b(grant|revoke|role|owner|extension)\b/i.test(own)))
       return 'what it does depends on the roles or extensions of the server'
@@ -135,6 +149,10 @@ export class Scrutiny {
     )
   }
 
+  private speaksOfOwner(code: string): boolean {
+    return nameParts(code).includes(this.owner)
+  }
+
   private faultOfDefinition(statement: Statement, code: string): string | undefined {
     const { variables, text } = statement
     const head = statement.words.join(' ')
@@ -142,8 +160,12 @@ export class Scrutiny {
       return 'no schema holds what it does'
     if (this.keepsPaths && FROM_CURRENT.test(code)) return "it takes over the site's search path"
     const takesRoles = TAKES_ROLES.test(head) || /\bowner\s+to\b/i.test(code)
-    const other = variables.find(({ as }) => !takesRoles || as === 'literal')
+    // A schema without a name gets its owner's.
+    const isRole = (before: string) =>
+      BEFORE_ROLE.test(before) && !/\b(schema|exists)\s+authorization\s+$/i.test(before)
+    const other = variables.find(({ as, start }) => !takesRoles || as === 'literal' || !isRole(text.slice(0, start)))
     if (other) return `it takes the parameter ${other.name}`
+    this.namesOwner ||= takesRoles && this.speaksOfOwner(code)
     const isTwin = ([name, value]: [string, string]) =>
       nameParts(code.replace(/:"\w+"/g, '')).includes(value) ||
       variables.some((own) => own.name !== name && this.roles.get(own.name) === value)
@@ -176,7 +198,7 @@ export class Scrutiny {
       if (!fault(/\bsearch_path\b/i.test(text) ? 'it stores a search path' : undefined)) this.first.push(placed)
       return
     }
-    if (ON_SURROUNDINGS.test(text)) this.last.push(placed)
+    if (/^(grant|revoke)\b/.test(head) && ON_SURROUNDINGS.test(text)) this.last.push(placed)
     const isBlock = words[0] === 'do'
     const own = isBlock
       ? withoutComments(text)
@@ -199,13 +221,18 @@ export class Scrutiny {
     )
       return
     const acts = isBlock ? code : code.replace(OWN_HEADS, '')
+    this.namesOwner ||= isProcedure && DEFINES.test(acts) && this.speaksOfOwner(code)
     if (isProcedure && (DEFINES.test(acts) || GUARDS.test(acts)) && fault(this.faultOfBlock(code, statement))) return
     const doubt = runs
       ? (this.doubtOf(code, statement) ??
+        (CALENDAR.test(code) && tables.some(({ oid, isFilled }) => isFilled && this.dated.has(oid))
+          ? 'it reckons with what may be the time of the installation'
+          : undefined) ??
         (CATALOG.test(code) && !isProcedure ? 'it reads the system catalogs' : undefined))
       : [RECKONED, USER, SERVER].some((pattern) => pattern.test(code))
         ? 'it has a default that differs between installations'
         : undefined
+    if (ANY_CLOCK.test(code)) for (const { oid } of tables) this.dated.add(oid)
     const filled = tables.filter(({ isFilled }) => isFilled)
     const written = [...code.matchAll(WRITTEN)].map(([, name = '']) => nameParts(name).at(-1) ?? '')
     // Under other circumstances it may add a row where it has added none.
@@ -214,7 +241,7 @@ export class Scrutiny {
     const isUntraced = /\bsetval\b/i.test(code) || written.some((name) => !stock.has(name))
     if (runs && (mayFill || (isUntraced && (filled.length > 0 || tables.length === 0)))) fault(doubt)
     const ofOrder =
-      runs && written.some((name) => stock.get(name)?.isFilled) && this.ordersText(own)
+      runs && written.some((name) => stock.get(name)?.isFilled) && this.ordersText(this.reach(own, this.views))
         ? "it orders rows, perhaps by the database's collation"
         : undefined
     const target = runs ? undefined : stock.get(stringsIn(node, 'relname')[0] ?? '')
@@ -224,6 +251,9 @@ export class Scrutiny {
         doubt: doubt ?? ofOrder,
         isDefinition: !runs,
         converts: stringsIn(node, 'subtype').includes('AT_AlterColumnType'),
+        shiftsDefault:
+          !runs &&
+          (code !== own || stringsIn(node, 'subtype').some((kind) => /^AT_(ColumnDefault|DropColumn)$/.test(kind))),
         isPlainInsert: isPlainInsert(node) && code === own,
       })
   }

@@ -5,6 +5,7 @@ import type { Attributes } from '../../model/snapshot.js'
 import { bullets, listOf, megabytes } from '../../model/wording.js'
 import { compareSchemas, describeDifference } from '../../schema/compare.js'
 import { isColumn, kindOf, shortName } from '../../schema/keys.js'
+import { mentions } from '../../schema/mentions.js'
 import { isProvided } from '../../schema/provided.js'
 import { unquoted } from '../../schema/qualified-names.js'
 import type { Action } from '../../schema/sql/action.js'
@@ -15,6 +16,7 @@ import { goalFor } from '../../schema/sql/goal.js'
 import { comment, statementsText } from '../../schema/sql/script-text.js'
 import { loadParser } from '../../scripts/parser.js'
 import { describePlace, scriptSteps, type Step } from '../../scripts/planner/plan.js'
+import { literal } from '../../scripts/quoting.js'
 import { splitScript } from '../../scripts/splitter.js'
 import { planFrom, type Version } from '../../scripts/version.js'
 import { readVocabulary } from '../drafts/wording.js'
@@ -41,12 +43,26 @@ export interface Squashed {
 
 const placeOf = ({ step, line }: Placed) => `${step.name} of ${describePlace(step)}, line ${line}`
 
+function whyNotKept(touch: Touch, running: readonly Touch[]): string {
+  if (!touch.isDefinition && !touch.isPlainInsert) return 'is no plain INSERT … VALUES'
+  const other = running.find(({ isPlainInsert }) => !isPlainInsert)
+  return other
+    ? `${placeOf(other)} uses its table, and is no plain INSERT … VALUES`
+    : 'no INSERT … VALUES fills its table'
+}
+
 function cannotSquash({ label }: Version, faults: string[]): RadixError {
   return refused(
     'not-squashable',
     `What ${label} installs differs from one installation to the next, in a way that a squash would freeze. Nothing was changed.\n${bullets(unique(faults))}`,
     'New databases go on running all scripts. docs/squashing.md says which statements a squash can keep.',
   ).with({ statements: unique(faults) })
+}
+
+/** A grant to the owner leaves no trace, so under another owner the scripts have to run. */
+function onlyAsSql(role: string): string {
+  const body = `BEGIN IF current_user <> ${literal(role)} THEN RAISE 'it is for the owner %', ${literal(role)}; END IF; END`
+  return `DO $$ ${body} $$`
 }
 
 /** The schema before its rows are loaded: nothing fires, refers to a row or hides one, and the owner may do anything. */
@@ -100,7 +116,13 @@ class Squasher {
     const isUncollated = (key: string) =>
       /^(smallint|integer|bigint|numeric|uuid|date|time)/.test(end.get(key).type ?? '')
     const uncollated = [...columns].flatMap(([name, keys]) => (keys.every(isUncollated) ? name : []))
-    const scrutiny = new Scrutiny(new Set(provided), new Set(uncollated), this.roles, statesPaths(end))
+    const scrutiny = new Scrutiny(
+      new Set(provided),
+      new Set(uncollated),
+      this.roles,
+      statesPaths(end),
+      this.bench.session.facts.role,
+    )
     const parse = await loadParser()
     for (const [step, stock] of stocks)
       for await (const statement of splitScript(this.version.history.open(step.script), step.name))
@@ -126,18 +148,23 @@ class Squasher {
       const doubts = own.filter(
         ({ doubt, isDefinition }) => doubt !== undefined && (!isDefinition || meanings.length > 0),
       )
-      const other = running.find(({ isPlainInsert }) => !isPlainInsert)
       const isSteady = varying.length === 0 && essenceOf(meanings) === essenceOf(meaningsOf(b, a, table))
+      // A statement that is kept runs under the defaults that the last script has left, and no proof compares what varies.
+      const shift = own.find(
+        ({ shiftsDefault, text }, at) =>
+          shiftsDefault && (at > first || /^create/i.test(text)) && varying.some((column) => mentions(text, column)),
+      )
       if (isSteady && doubts.length === 0) {
         if (kindOf(table) === 'table' && meanings.length > 0) sorted.frozen.set(table, meanings)
-      } else if (a.tables.has(table) && running.length > 0 && running.every(({ isPlainInsert }) => isPlainInsert))
+      } else if (shift && first >= 0)
+        sorted.faults.push(
+          `${placeOf(shift)}: it has a default that differs between installations, and may not be the one that the rows got`,
+        )
+      else if (a.tables.has(table) && running.length > 0 && running.every(({ isPlainInsert }) => isPlainInsert))
         sorted.kept.push(...running)
       else if (doubts.length > 0)
         sorted.faults.push(
-          ...doubts.map(
-            (touch) =>
-              `${placeOf(touch)}: ${touch.doubt ?? ''}, and ${other ? `${placeOf(other)} is no plain INSERT … VALUES of its table` : 'no INSERT … VALUES fills its table'}`,
-          ),
+          ...doubts.map((touch) => `${placeOf(touch)}: ${touch.doubt ?? ''}, and ${whyNotKept(touch, running)}`),
         )
       else
         sorted.faults.push(
@@ -197,7 +224,7 @@ class Squasher {
     faults.unshift(...scrutiny.faults.map((fault) => `${placeOf(fault)}: ${fault.reason}`))
     faults.push(
       ...compareSchemas(a.blueprint.snapshot, b.blueprint.snapshot).differences.map(
-        ({ object }) => `${object} depends on the time or its zone`,
+        ({ object }) => `${object} depends on the time, its zone or the style of dates`,
       ),
     )
     if (faults.length > 0) throw cannotSquash(version, faults)
@@ -219,6 +246,7 @@ class Squasher {
       )
     const parts = [
       comment(`Installs ${name} at once. radix has written it from the scripts, and proved it against them.`),
+      own(scrutiny.namesOwner ? [onlyAsSql(bench.session.facts.role)] : []),
       asWritten(scrutiny.first),
       statementsText(this.statements(start, early), spelling),
       own(insertSql(a, frozen)),

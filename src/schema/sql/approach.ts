@@ -50,7 +50,7 @@ export class Approach {
     ]
     const isCarried = (user: string, used: string) =>
       isColumn(user)
-        ? from.get(user).generated !== undefined
+        ? this.staysGenerated(user)
         : kindOf(user) === 'table'
           ? from.get(user).bound !== undefined && isTable(used) && goal.parentsOf(user).includes(used)
           : kindOf(user) !== 'type' && !/^(publication|sequence|extension)$/.test(kindOf(user))
@@ -112,6 +112,15 @@ export class Approach {
     )
   }
 
+  /** One that becomes a plain column keeps its values. */
+  private staysGenerated(key: string): boolean {
+    const { from, goal } = this.pair
+    return (
+      from.get(key).generated !== undefined &&
+      (!goal.has(key) || goal.get(key).generated !== undefined || from.get(key).generated !== 'stored')
+    )
+  }
+
   private usersOfEnum(key: string): string[] {
     const { from } = this.pair
     const [columns, others] = [true, false].map((wanted) =>
@@ -170,8 +179,6 @@ export class Approach {
       )
       return !isAlike || !keepsValues(old, now)
     }
-    return (
-      isView(user) || isRoutine(user) || /^(rule|policy|trigger) /.test(user) || from.get(user).generated !== undefined
-    )
+    return isView(user) || isRoutine(user) || /^(rule|policy|trigger) /.test(user) || this.staysGenerated(user)
   }
 }

@@ -1,8 +1,8 @@
 import { namesIn } from '../../model/product-schema.js'
-import type { Content } from '../../model/script-package.js'
-import { nameParts } from '../../scripts/body-names.js'
+import { nameParts, renameIn } from '../../scripts/body-names.js'
 import { withoutProse } from '../../scripts/parser.js'
-import { splitScript } from '../../scripts/splitter.js'
+import type { Statement } from '../../scripts/splitter.js'
+import { isRoutine } from '../keys.js'
 import type { Action } from './action.js'
 import type { Blueprint } from './blueprint.js'
 
@@ -21,21 +21,28 @@ export class CurrentPaths {
   /** What each script has said of a routine's path, in their order. */
   private readonly said: { name: string; turn: number; isCurrent: boolean }[] = []
 
-  async read(file: string, content: Content, turn: number): Promise<void> {
-    for await (const { words, text } of splitScript(content(), file)) {
-      const code = ROUTINE.test(text) ? withoutProse(text) : ''
-      const name = nameIn(code)
-      if (name !== undefined && (words[0] !== 'alter' || /\b(search_path|reset\s+all)\b/i.test(code)))
-        this.said.push({ name, turn, isCurrent: FROM_CURRENT.test(code) })
-    }
+  read({ text }: Statement, turn: number): void {
+    const code = ROUTINE.test(text) ? withoutProse(text) : ''
+    const [name, rename] = [nameIn(code), renameIn(code)]
+    if (rename)
+      this.said.push(...this.said.flatMap((own) => (own.name === rename.old ? { ...own, name: rename.name } : [])))
+    else if (name !== undefined && /\bset\s+search_path\b/i.test(code))
+      this.said.push({ name, turn, isCurrent: FROM_CURRENT.test(code) })
   }
 
   /** Says FROM CURRENT again where the scripts before that turn did, and the routine's path still begins with `home`. */
-  restore(action: Action, home: string, before: number): Action {
+  restore(action: Action, goal: Blueprint, { home, before }: { home: string; before: number }): Action {
     const [, head, path = '', rest = ''] = /^(CREATE [^]*?\nSET search_path )TO (.*)([^]*)/.exec(action.sql) ?? []
-    if (head === undefined) return action
-    const last = this.said.findLast(({ name, turn }) => name === nameIn(head) && turn < before)
-    const first = namesIn(path.replaceAll("'", '"')).find((name) => name !== '$user')
-    return last?.isCurrent && first === home ? { ...action, sql: `${head}FROM CURRENT${rest}` } : action
+    if (head === undefined || namesIn(path.replaceAll("'", '"')).find((name) => name !== '$user') !== home)
+      return action
+    const name = nameIn(head)
+    const said = this.said.filter((own) => own.name === name && own.turn < before).map(({ isCurrent }) => isCurrent)
+    const isOverloaded = goal.keys.filter((key) => isRoutine(key) && goal.nameOf(key) === name).length > 1
+    const doubts =
+      isOverloaded && new Set(said).size > 1
+        ? ['radix:review Some routines of this name have their path FROM CURRENT. See that this one has the right one.']
+        : []
+    const sql = said.at(-1) ? `${head}FROM CURRENT${rest}` : action.sql
+    return { ...action, sql, notes: [...(action.notes ?? []), ...doubts] }
   }
 }

@@ -23,7 +23,8 @@ export function typesInTheWay(pair: Pair): Rename[] {
     const [old, now] = [from.columnsOf(key), goal.columnsOf(key)]
     const kept = old.filter((attribute) => goal.has(attribute))
     // A value of a composite type is written by position.
-    const isOutOfOrder = now.length > kept.length && kept.some((attribute, at) => now[at] !== attribute)
+    const isOutOfOrder =
+      Math.max(old.length, now.length) > kept.length && kept.some((attribute, at) => now[at] !== attribute)
     if (!isStored) return isOutOfOrder && users.every((user) => kindOf(user) !== 'table')
     return (
       (kindOf(key) === 'collation' && approach.remade.has(key)) ||

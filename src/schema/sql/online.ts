@@ -103,7 +103,9 @@ class Online {
     const isKey = goal
       .usedBy(object)
       .some((user) => goal.get(user).definition?.startsWith('PRIMARY') && this.losesKey(goal.get(user).of ?? ''))
-    if (goal.get(object).identity || isKey || this.approach.isNew(object)) return false
+    // Of a composite value, IS NOT NULL asks for every field.
+    const isRow = goal.uses(object).some((used) => goal.columnsOf(used).length > 0 && used !== goal.get(object).of)
+    if (goal.get(object).identity || isKey || isRow || this.approach.isNew(object)) return false
     const check = identifier(`${goal.nameOf(object).slice(0, 50)}_is_filled`)
     this.early.push({
       ...action,

@@ -72,16 +72,22 @@ export function privilegeSql({ from, goal }: Pair, given: string, held: string |
           all.filter((one) => !needs.includes(one)),
         ),
       ].flat()
+    const losesMaintain =
+      parseGrants(held)
+        .get(role)
+        ?.some((one) => plain(one) === 'MAINTAIN') === true && !needs.map(plain).includes('MAINTAIN')
+    const startsAnew = !isColumn(key) && (needs.length === 0 || (losesMaintain && lost.length > 1))
+    const granted = startsAnew ? needs : added
     return [
-      change('REVOKE', lost, '', needs.length === 0 && !isColumn(key) ? 'ALL' : undefined),
-      change('REVOKE GRANT OPTION FOR', weakened),
+      change('REVOKE', lost, '', startsAnew ? 'ALL' : undefined),
+      change('REVOKE GRANT OPTION FOR', startsAnew ? [] : weakened),
       change(
         'GRANT',
-        added.filter((one) => !one.endsWith('*')),
+        granted.filter((one) => !one.endsWith('*')),
       ),
       change(
         'GRANT',
-        added.filter((one) => one.endsWith('*')),
+        granted.filter((one) => one.endsWith('*')),
         'WITH GRANT OPTION',
       ),
     ].flat()

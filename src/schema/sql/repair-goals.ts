@@ -1,7 +1,7 @@
 import { reachable } from '../../model/collections.js'
 import type { Attributes, Difference, Snapshot } from '../../model/snapshot.js'
 import { parseGrants } from '../grants.js'
-import { isColumn, isRoutine, kindOf } from '../keys.js'
+import { isColumn, isRelation, isRoutine, kindOf, objectName } from '../keys.js'
 import { withGrants } from '../site-roles.js'
 import { isDetail } from '../stored.js'
 import { Approach } from './approach.js'
@@ -98,7 +98,11 @@ export function repairGoals(drift: Drift): RepairGoals {
   ]
   const isShaken = (key: string) => !whole.has(key) || approach.remade.has(key)
   const kept = reachable(
-    risks.flatMap(({ kind, at }) => (kind === 'loss' || kind === 'conversion' ? at : [])),
+    [
+      ...risks.flatMap(({ kind, at }) => (kind === 'loss' || kind === 'conversion' ? at : [])),
+      // Its tables may no longer have the rows that it holds.
+      ...actual.keys.filter((key) => kindOf(key) === 'materialized view' && !whole.has(key)),
+    ],
     (key) => [...needs(key), ...(isColumn(key) ? [actual.sequenceOf(key) ?? []].flat() : [])].filter(isShaken),
   )
   // What may only have been renamed must not be made anew beside itself, with invented values.
@@ -106,7 +110,15 @@ export function repairGoals(drift: Drift): RepairGoals {
     others.filter((other) => wanted.has(other) && wanted.get(other).type === actual.get(key).type),
   )
   for (const key of reachable(renamed, (own) => [...wanted.partsOf(own), ...wanted.usedBy(own)])) kept.add(key)
-  for (const key of differing) if (isColumn(key) && kept.has(actual.sourceOf(key) ?? '')) kept.add(key)
+  // A table that stays for now keeps its name from a view.
+  const taken = [...kept].filter((key) => isRelation(key) && actual.has(key)).map(objectName)
+  const barred = differing.filter((key) => isRelation(key) && taken.includes(objectName(key)))
+  for (const key of reachable(barred, (own) =>
+    actual.has(own) ? [] : [...wanted.partsOf(own), ...wanted.usedBy(own)],
+  ))
+    kept.add(key)
+  for (const key of differing.filter(isColumn))
+    if ([actual, wanted].some((side) => kept.has(side.sourceOf(key) ?? ''))) kept.add(key)
   const safe = goalOf(
     differing.filter(
       (key) => !kept.has(key) && !(kept.has(wanted.get(key).of ?? '') && isShaken(wanted.get(key).of ?? '')),

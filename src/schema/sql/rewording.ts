@@ -70,6 +70,14 @@ function reword(action: Action, approach: Approach, wishes: Wishes): Action[] {
   const isTyped = [from, goal].every((side) => side.get(from.get(object).of ?? goal.get(object).of).ofType)
   // The columns of a typed table follow its type.
   if (isColumn(object) && isTyped && / (ADD|DROP) COLUMN | TYPE /.test(sql)) return []
+  const staysInHeir = (column: string) =>
+    from.isInherited(column) &&
+    goal.has(column) &&
+    !goal.has(from.sourceOf(column) ?? '') &&
+    !approach.moved.has(from.get(column).of ?? '')
+  if (sql.includes(' ADD COLUMN ') && staysInHeir(object)) return []
+  if (sql.includes(' DROP COLUMN ') && from.keys.some((key) => staysInHeir(key) && from.sourceOf(key) === object))
+    return [{ ...action, sql: sql.replace('TABLE', 'TABLE ONLY') }]
   const routine = drops.includes(object) ? approach.outdated.get(object) : undefined
   if (routine !== undefined)
     return [{ ...action, notes: [`It is made anew, since it rests on the old results of ${shortName(routine)}.`] }]

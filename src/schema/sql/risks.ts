@@ -2,7 +2,7 @@ import { isColumn, kindOf } from '../keys.js'
 import type { Wishes } from './action.js'
 import type { Approach } from './approach.js'
 import { isTable } from './blueprint.js'
-import { baseType, keepsValues } from './conversions.js'
+import { baseType, keepsValues, typeKey } from './conversions.js'
 import { becomesRequired, fillsByUpdate, watchersOf } from './fills.js'
 import { valuesOf } from './renames.js'
 
@@ -28,7 +28,8 @@ export function risksOf(approach: Approach, using: Wishes['using'] = new Map()):
       return of === '' || !(goes(from.ownerOf(key) ?? of) || goal.sequenceOf(from.ownerOf(key) ?? ''))
     if (!isColumn(key)) return kindOf(key) === 'table'
     const isUsed = kindOf(of) === 'table' || (kindOf(of) === 'type' && from.usedBy(of).some(isColumn))
-    return isUsed && !goes(of) && !generated && !from.isInherited(key)
+    const goesWithSource = from.isInherited(key) && !approach.moved.has(of)
+    return isUsed && !goes(of) && !generated && !goesWithSource
   }
   const risk = (kind: Risk['kind'], object: string, at = object): Risk => ({ kind, object, at })
   const isLossy = (key: string) =>
@@ -36,7 +37,8 @@ export function risksOf(approach: Approach, using: Wishes['using'] = new Map()):
     !goal.isInherited(key) &&
     !keepsValues(baseType(from, from.get(key).type ?? ''), baseType(goal, goal.get(key).type ?? ''))
   const isRequired = (key: string) => {
-    const { of = '', notNull, default: value, identity } = goal.get(key)
+    const { of = '', type = '', identity, ...own } = goal.get(key)
+    const { notNull, default: value } = { ...goal.get(type.endsWith('[]') ? undefined : typeKey(type)), ...own }
     return (
       isColumn(key) &&
       isTable(of) &&

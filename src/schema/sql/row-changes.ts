@@ -1,4 +1,4 @@
-import type { ColumnDef, CopyStmt, Node, RangeVar, UpdateStmt } from 'libpg-query'
+import type { ColumnDef, CopyStmt, Node, RangeVar, RuleStmt, TypeName, UpdateStmt, ViewStmt } from 'libpg-query'
 import { reachable, unique } from '../../model/collections.js'
 import { nameParts } from '../../scripts/body-names.js'
 import { tableCommands } from '../../scripts/outside-transaction.js'
@@ -12,9 +12,30 @@ const RUNNING = [...ADDS_OR_REMOVES, 'UpdateStmt', 'SelectStmt', 'CallStmt', 'Cr
 const COPYING = ['InsertStmt', 'MergeStmt', 'UpdateStmt', 'CreateTableAsStmt']
 /** The statements in these run later, if at all. */
 const DEFINITIONS = ['CreateFunctionStmt', 'RuleStmt', 'CreateTrigStmt']
+const WRITING_STRING = /'\s*(insert|update|delete|merge|truncate)\b/i
 
-function isPlainCast(node: Node | undefined): boolean {
-  return !node || 'ColumnRef' in node || ('TypeCast' in node && isPlainCast(node.TypeCast.arg))
+const typeOf = (name: TypeName | undefined) =>
+  JSON.stringify(name, (key, value: unknown) => (key === 'location' ? 0 : value))
+
+/** The column itself, cast to its new type, perhaps by way of text. */
+function isPlainCast(node: Node | undefined, column: string | undefined, type: TypeName | undefined): boolean {
+  if (!node || 'ColumnRef' in node) return !node || stringsIn(node, 'sval').at(-1) === column
+  if (!('TypeCast' in node)) return false
+  const { arg, typeName } = node.TypeCast
+  const isHarmless = typeOf(typeName) === typeOf(type) || stringsIn(typeName, 'sval').at(-1) === 'text'
+  return isHarmless && isPlainCast(arg, column, type)
+}
+
+/** The relation through which a statement lets later writes reach others. */
+function conduitOf(node: Node): string | undefined {
+  if (['ViewStmt', 'CreateTrigStmt', 'RuleStmt'].some((kind) => kind in node)) {
+    const { view, relation } = Object.values(node)[0] as ViewStmt & RuleStmt
+    return (view ?? relation)?.relname
+  }
+  const link = tableCommands(node).find(
+    ({ subtype }) => subtype === 'AT_AddInherit' || subtype === 'AT_AttachPartition',
+  )
+  return link && stringsIn(link.subtype === 'AT_AddInherit' ? link.def : node, 'relname')[0]
 }
 
 /** Whether a statement puts values into a table, which it may have read from any that it names. */
@@ -32,6 +53,8 @@ export class RowChanges {
   /** What was there before the script, by `table` or `table column`: under its old name, and under its new one. */
   private readonly old = new Map<string, string>()
   private readonly bodies = new Map<string, string>()
+  /** The script's own views, new parents, and tables with its triggers or rules. */
+  private readonly conduits = new Set<string | undefined>()
 
   constructor(before: Surveyed, after: Surveyed) {
     for (const { keys, blueprint } of [after, before])
@@ -62,8 +85,11 @@ export class RowChanges {
 
   private inNode(node: Node): string[] {
     const found: (string | undefined)[] = []
-    const table = (relation: RangeVar | undefined, column?: string) =>
-      found.push(this.old.get([relation?.relname, column ?? []].flat().join(' ')))
+    const table = ({ relname = '' }: RangeVar = {}, column?: string) =>
+      found.push(
+        this.old.get([relname, column ?? []].flat().join(' ')) ??
+          (this.conduits.has(relname) ? `whatever a write to ${relname} reaches` : undefined),
+      )
     walk(node, (key, value) => {
       const { relation, targetList = [], is_from } = (value ?? {}) as UpdateStmt & CopyStmt
       if (ADDS_OR_REMOVES.has(key) || (key === 'CopyStmt' && is_from)) table(relation)
@@ -76,7 +102,11 @@ export class RowChanges {
     })
     for (const { subtype, name, def } of tableCommands(node)) {
       const column: ColumnDef = def && 'ColumnDef' in def ? def.ColumnDef : {}
-      if (subtype === 'AT_AlterColumnType' && !isPlainCast(column.raw_default) && 'AlterTableStmt' in node)
+      if (
+        subtype === 'AT_AlterColumnType' &&
+        !isPlainCast(column.raw_default, name, column.typeName) &&
+        'AlterTableStmt' in node
+      )
         table(node.AlterTableStmt.relation, name)
     }
     return found.flatMap((name) => name ?? [])
@@ -87,13 +117,18 @@ export class RowChanges {
     for (const node of nodes)
       if ('CreateFunctionStmt' in node)
         this.define(stringsIn(node.CreateFunctionStmt.funcname, 'sval').at(-1) ?? '', text)
+    const passesOn = (node: Node) =>
+      !('CreateTrigStmt' in node) || this.writes(stringsIn(node.CreateTrigStmt.funcname, 'sval').at(-1) ?? '')
+    for (const node of nodes.filter(passesOn)) this.conduits.add(conduitOf(node))
     const running = nodes.filter((node) => !DEFINITIONS.some((kind) => kind in node))
     const isBlock = nodes.some((node) => 'DoStmt' in node)
     const called = isBlock ? nameParts(withoutProse(text)).filter((name) => this.writes(name)) : []
     return unique([
       ...running.flatMap((node) => this.inNode(node)),
       ...called.map((name) => `whatever ${name} writes`),
-      ...(dynamic.some((sql) => WRITES.test(sql)) ? ['whatever its dynamic SQL writes'] : []),
+      ...(dynamic.length > 0 && (WRITING_STRING.test(text) || dynamic.some((sql) => WRITES.test(sql)))
+        ? ['whatever its dynamic SQL writes']
+        : []),
     ])
   }
 }

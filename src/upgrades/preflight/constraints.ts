@@ -1,5 +1,6 @@
 import type { Constraint, IndexStmt } from 'libpg-query'
 import { present } from '../../model/collections.js'
+import { literalPattern } from '../../model/names.js'
 import { stringsIn } from '../../scripts/parser.js'
 import { render } from './expressions.js'
 import { claim } from './names.js'
@@ -29,7 +30,7 @@ export function validate(world: World, rule: Rule, lock: Work['lock'], work: Wor
 export function setNotNull(world: World, table: Table, column: Column): void {
   if (column.notNull) return
   column.notNull = true
-  const proof = new RegExp(`^\\(+"?${column.thing.name.replace(/\W/g, '\\$&')}"? IS NOT NULL\\)+$`)
+  const proof = new RegExp(`^\\(+"?${literalPattern(column.thing.name)}"? IS NOT NULL\\)+$`)
   const isProved = ({ table: own, isValid, demand }: Rule) =>
     own === table && isValid && 'test' in demand && proof.test(demand.test.sql)
   if (table.isVendors || world.rules(isProved).length > 0) return
