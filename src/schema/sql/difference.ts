@@ -23,13 +23,14 @@ export function sqlFor(pair: Pair, wishes: Wishes & { isLockFriendly?: boolean }
   const { goal } = pair
   const { from, actions: renames } = withoutNameChanges(pair)
   const approach = new Approach({ from, goal })
-  const risks = risksOf(approach, wishes.using)
   let planned: Action[]
   try {
     planned = reworded(libraryActions(approach, wishes), approach, wishes)
   } catch (error) {
-    return { actions: [], risks, obstacle: messageOf(error) }
+    return { actions: [], risks: risksOf(approach, wishes), obstacle: messageOf(error) }
   }
+  const dropped = planned.flatMap(({ object, sql }) => (sql.includes(' DROP COLUMN ') ? object : []))
+  const risks = risksOf(approach, { ...wishes, dropped })
   const written = planned.flatMap(({ object, sql }) =>
     isRoutine(object) && kindOf(object) !== 'aggregate' && sql.startsWith('CREATE') ? object : [],
   )

@@ -19,9 +19,13 @@ export interface Risk {
   at: string
 }
 
-export function risksOf(approach: Approach, using: Wishes['using'] = new Map()): Risk[] {
+/** `dropped` is what the statements drop, once they are written. Both schemas may have it. */
+export function risksOf(
+  approach: Approach,
+  { using = new Map(), dropped = [] }: Pick<Wishes, 'using'> & { dropped?: readonly string[] } = {},
+): Risk[] {
   const { from, goal } = approach.pair
-  const goes = (key: string) => !goal.has(key) || approach.remade.has(key)
+  const goes = (key: string) => !goal.has(key) || approach.remade.has(key) || (isColumn(key) && dropped.includes(key))
   const isStored = (key: string) => {
     const { of = '', generated } = from.get(key)
     if (kindOf(key) === 'sequence')
