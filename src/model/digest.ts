@@ -1,7 +1,7 @@
-import { createHash } from 'node:crypto'
+import { createHash, hash } from 'node:crypto'
 
 export function sha256(data: string | Uint8Array): string {
-  return createHash('sha256').update(data).digest('hex')
+  return hash('sha256', data)
 }
 
 /** The id that git gives to a file with this content. */
@@ -10,7 +10,7 @@ export function blobId(data: Buffer): string {
 }
 
 export async function streamedBlobId(file: { size: number; open: () => AsyncIterable<Buffer> }): Promise<string> {
-  const hash = createHash('sha1').update(`blob ${file.size}\0`)
-  for await (const chunk of file.open()) hash.update(chunk)
-  return hash.digest('hex')
+  const running = createHash('sha1').update(`blob ${file.size}\0`)
+  for await (const chunk of file.open()) running.update(chunk)
+  return running.digest('hex')
 }

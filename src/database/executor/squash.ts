@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
+import { ignore } from '../../model/dialog.js'
 import { placementOf } from '../../model/product-schema.js'
 import { count, duration, oneLine } from '../../model/wording.js'
 import { statementsOf } from '../../scripts/placeholders/steps.js'
@@ -12,6 +13,9 @@ import { Batch, ScriptFault } from './batch.js'
 import { enterLayer } from './path-sql.js'
 import type { Run } from './run.js'
 import { closingSql, keepLockSql, openingSql, resetSql } from './session-sql.js'
+
+/** The server starts on this many statements while the others are read. */
+const HEAD_START = 50
 
 /** A squash names the product's schemas, and has no trace of what a script would do to a site's own defaults or triggers. */
 export async function takesSquash(
@@ -47,17 +51,24 @@ export async function installSquash(run: Run, { layer, release, script, steps }:
   await enterLayer(run, layer)
   const batch = new Batch(run, valuesFor(script, run.parameters)).own('begin read write', ...openingSql(run))
   const report = { notices: [`${title}.`], maskedNotices: [`${title}.`], harmless: true as const }
-  const write = run.writer.appendSteps(
-    steps,
-    covered.slice(0, 1).map((first) => ({ ...rowFor(first, 'notices'), report })),
-  )
+  let sent: Promise<unknown> | undefined
   try {
-    for await (const statement of statementsOf(run, step)) if (batch.add(statement).isFull) await batch.send()
+    for await (const statement of statementsOf(run, step)) {
+      if (!batch.add(statement).isFull && statement.index !== HEAD_START) continue
+      await sent
+      sent = batch.send()
+      // The next await gets the fault.
+      sent.catch(ignore)
+    }
+    const notes = covered.slice(0, 1).map((first) => ({ ...rowFor(first, 'notices'), report }))
+    const write = run.writer.appendSteps(steps, notes)
+    await sent
     await batch
       .own(...closingSql(run), ...resetSql(run), ...keepLockSql(run))
       .record(...write.statements)
       .own('commit')
       .send()
+    write.committed()
   } catch (error) {
     if (!(error instanceof ScriptFault)) throw error
     if (error.isConnectionLost && typeof error.reason !== 'string') throw error.reason
@@ -67,7 +78,6 @@ export async function installSquash(run: Run, { layer, release, script, steps }:
       supervisor.dialog.progress(`This server does not take the squash (${why}), so the scripts run one by one.`)
     return false
   }
-  write.committed()
   supervisor.dialog.progress(`${title} (${duration(Date.now() - started)})`)
   return true
 }
