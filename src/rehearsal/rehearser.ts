@@ -63,6 +63,13 @@ export class Rehearser {
     this.venues = new Venues({ ...options, isChosen: options.scratch !== undefined })
   }
 
+  /** Lets other threads get the embedded server ready. Whatever goes wrong with it shows when it is needed. */
+  async warmUp(): Promise<void> {
+    if (this.options.scratch?.kind === 'server') return
+    const { prepareServer } = await import('../database/connection/embedded-server.js')
+    prepareServer().catch(ignore)
+  }
+
   /** The majors that were checked only by grammar, for want of a real server. Undefined if there were none. */
   get onlyByGrammar(): number[] | undefined {
     return this.venues.unproved.size > 0 ? [...this.venues.unproved] : undefined

@@ -144,11 +144,13 @@ async function withoutOtherLayers(
 export async function generateScript(project: Project, request: GenerateRequest): Promise<Generated> {
   const { layer, like, rehearsal } = request
   const { dialog } = rehearsal
+  const reader = new Rehearser(rehearsal)
+  await reader.warmUp()
   const draft = await draftWorkingTree(project, await project.catalog())
   const name = nextScriptName(draft.product, { ...request, phase: 'upgrade' })
   const wanted =
     'file' in like
-      ? await wantedInFile(like.file, narrowed(draft, layer), layer, new Rehearser(rehearsal))
+      ? await wantedInFile(like.file, narrowed(draft, layer), layer, reader)
       : await wantedInDatabase(like, narrowed(draft, layer), dialog)
   const ofEnvironment = draft.layers.flatMap(({ parameters }) =>
     Object.keys(parameters).flatMap((own) =>

@@ -28,6 +28,7 @@ export const isView = (key: string) => /^(materialized )?view /.test(key)
 /** A schema that SQL can be written for. */
 export class Blueprint {
   readonly objects: Objects
+  readonly keys: readonly string[]
   private readonly parts: Map<string | undefined, string[]>
   private readonly schemas: string[]
   private readonly used = new Map<string, readonly string[]>()
@@ -39,14 +40,11 @@ export class Blueprint {
     readonly known: Knowledge = {},
   ) {
     this.objects = snapshot.objects
+    this.keys = Object.keys(this.objects)
     this.parts = groupBy(this.keys, (key) => this.objects[key]?.of)
     this.schemas = this.keys
       .flatMap((key) => (key.startsWith('schema ') && key.includes('.') ? objectName(key) : []))
       .sort((a, b) => b.length - a.length)
-  }
-
-  get keys(): string[] {
-    return Object.keys(this.objects)
   }
 
   has(key: string): boolean {

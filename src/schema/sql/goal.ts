@@ -34,8 +34,11 @@ export function goalFor(from: Blueprint, wanted: Blueprint, differing: readonly 
       objects[key] = { ...objects[key], query: wanted.get(key).query ?? '' }
       uses.set(key, wanted.uses(key))
     }
-  const both = <V>(a: ReadonlyMap<string, V> | undefined, b: ReadonlyMap<string, V> | undefined) =>
-    new Map([...(a ?? []), ...(b ?? [])])
+  const both = <V>(a: ReadonlyMap<string, V> | undefined, b: ReadonlyMap<string, V> | undefined) => {
+    const all = new Map(a)
+    b?.forEach((value, key) => all.set(key, value))
+    return all
+  }
   // What stays as it is may rest on a key that now has another name.
   for (const [key, used] of uses)
     if (used.some((own) => !(own in objects)) && wanted.has(key)) uses.set(key, wanted.uses(key))

@@ -13,8 +13,12 @@ const isType = (key: string) => /^(type|collation) /.test(key)
  */
 export function typesInTheWay(pair: Pair): Rename[] {
   const { from, goal } = pair
-  const approach = new Approach(pair)
   const wholeOf = (key: string) => [from.get(key).of ?? key].find(isType) ?? key
+  const changed = [from, goal].flatMap((side) =>
+    side.keys.filter((key) => from.objects[key] !== goal.objects[key]).map((key) => side.get(key).of ?? key),
+  )
+  if (!changed.some((key) => isType(key) && from.has(key) && goal.has(key))) return []
+  const approach = new Approach(pair)
   const usersOf = (key: string) => reachable([key], (own) => (isType(own) ? from.usedBy(own).map(wholeOf) : []))
   const cannotChange = (key: string) => {
     const users = [...usersOf(key)].filter((user) => user !== key)
