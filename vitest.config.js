@@ -7,6 +7,8 @@ const shared = {
   testTimeout: 180_000,
   hookTimeout: 180_000,
   maxConcurrency: 2,
+  // A worker loads the source once for all its files.
+  isolate: false,
 }
 
 const safety = ['test/safety/*.test.ts', 'test/model-based/*.test.ts']

@@ -100,11 +100,17 @@ export async function squash({ folder, db, rounds, history }) {
   const squashed = (product) => product.json('release', 'squash', '1.0')
   const { source, scripts, psql } = await contestants(folder, fill, squashed)
   const fresh = (command) => () => db.withNew((url) => timed(command(url)))
+  const dump = path.join(folder, 'dump.sql')
+  await db.withNew((url) => run(psql(url)).then(() => run(['pg_dump', '--file', dump, url])))
   const row = await paired(rounds, {
     radix: fresh((url) => radix('db', 'upgrade', '--db', url, source)),
     psql: fresh(psql),
+    restore: fresh((url) => psql(url).with(-1, dump)),
   })
-  return [row(`A squashed installation, ${scripts} ${history ? 'real' : 'generated'} scripts`, 'radix', 'psql', 0.5)]
+  return [
+    row(`A squashed installation, ${scripts} ${history ? 'real' : 'generated'} scripts`, 'radix', 'psql', 0.5),
+    row('Restoring a pg_dump of the same', 'restore', 'psql'),
+  ]
 }
 
 export async function fleet({ folder, db }) {

@@ -68,6 +68,8 @@ export function withoutProse(body: string): string {
 }
 
 export async function loadParser(): Promise<Parser> {
+  const { favourQuickStart } = await import('../machine/wasm.js')
+  favourQuickStart()
   const library = await import('libpg-query')
   await library.loadModule()
   const trees = (sql: string) => (library.parseSync(sql).stmts ?? []).flatMap((raw) => raw.stmt ?? [])

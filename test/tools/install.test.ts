@@ -25,10 +25,12 @@ function copyOfCheckout() {
   return copy
 }
 
+/** Only the long run waits for the build that packing starts with. */
 function tarball() {
   const copy = copyOfCheckout()
   fs.symlinkSync(path.join(ROOT, 'node_modules'), copy.path('node_modules'))
-  succeed('npm', ['pack'], { cwd: copy.root, env })
+  if (!inject('isLong')) fs.cpSync(path.join(ROOT, 'dist'), copy.path('dist'), { recursive: true })
+  succeed('npm', ['pack', `--ignore-scripts=${!inject('isLong')}`], { cwd: copy.root, env })
   return copy.path(fs.readdirSync(copy.root).find((name) => name.endsWith('.tgz')))
 }
 

@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { literalPattern } from '../../src/model/names.js'
 import { newDatabase } from '../support/database.js'
 import { startServer } from '../support/server.js'
 import { newFolder, onScratch, Site } from '../support/site.js'
@@ -14,7 +15,7 @@ function expectShown(page, output) {
   let rest = output
   for (const line of blocksOf(page, 'text').flatMap((block) => block.split('\n'))) {
     if (line === '' || line === '…') continue
-    const found = new RegExp(`^${line.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&').replaceAll('…', '.*')}$`, 'm').exec(rest)
+    const found = new RegExp(`^${literalPattern(line).replaceAll('…', '.*')}$`, 'm').exec(rest)
     expect(found, `${page} shows "${line}", which is not in:\n${rest}`).not.toBeNull()
     rest = rest.slice(found.index + found[0].length)
   }

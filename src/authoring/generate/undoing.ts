@@ -119,7 +119,7 @@ export async function undo(
     if (kind === 'conversion')
       return [`A value of ${shortName(object)} that does not fit the old type makes this fail, or is rounded.`]
     if (kind === 'nulls') return [`This fails while a row has no ${shortName(object)}.`]
-    if (isColumn(object) && pair.goal.has(object))
+    if (isColumn(object) && pair.goal.has(object) && !pair.goal.get(object).generated)
       return [`radix:review This empties ${shortName(object)}. Keep its values here, or remove this line.`]
     return isValue(object) ? [`This fails while a row holds ${shortName(object)}.`] : []
   }

@@ -2,12 +2,12 @@ import fs from 'node:fs'
 import { createRequire } from 'node:module'
 import path from 'node:path'
 import { promisify } from 'node:util'
-import v8 from 'node:v8'
 import zlib from 'node:zlib'
 import type { PGlite } from '@electric-sql/pglite'
 import { INSTALLATION, listIfPresent, readIfPresent, userFolder, writeIfPossible } from '../../machine/disk.js'
 import { requireNpmInstall } from '../../machine/installation.js'
 import { filterTar } from '../../machine/tar.js'
+import { favourQuickStart } from '../../machine/wasm.js'
 import { must } from '../../model/errors.js'
 import { MemoryFiles, type Machine } from './embedded-files.js'
 
@@ -61,8 +61,7 @@ interface Program {
 async function loadProgram(): Promise<Program> {
   const archives = readExtensions()
   const { PGlite } = load('@electric-sql/pglite') as typeof import('@electric-sql/pglite')
-  // Left alone, V8 spends a third of a rehearsal on optimising parts of the server that are about to run no more.
-  v8.setFlagsFromString('--wasm-tiering-budget=2000000000')
+  favourQuickStart()
   const code = WebAssembly.compile(fs.readFileSync(path.join(distribution(), 'pglite.wasm')))
   /** `pg` reads the answers, so PGlite need not ask for the types of arrays. */
   class Server extends PGlite {
