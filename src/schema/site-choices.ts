@@ -64,10 +64,12 @@ export function withoutSiteGrants(
   return { rest: { ...actual, objects: Object.fromEntries(objects) }, own }
 }
 
+export const isGrant = ({ detail }: SiteOwn) => detail.startsWith(GRANTS)
+
 /** Of what a site had before a run: the grants whose role has nothing any more on an object that is still there. */
 export function lostGrants(before: readonly SiteOwn[], { objects }: Snapshot): string[] {
-  return before.flatMap(({ object, detail }) => {
-    const had = detail.startsWith(GRANTS) && object in objects ? [...parseGrants(detail.slice(GRANTS.length))] : []
+  return before.filter(isGrant).flatMap(({ object, detail }) => {
+    const had = object in objects ? [...parseGrants(detail.slice(GRANTS.length))] : []
     const lost = had.filter(([role]) => !parseGrants(objects[object]?.grants).has(role))
     return lost.length > 0 ? `${object}: ${grantsText(new Map(lost))}` : []
   })

@@ -3,7 +3,7 @@ import { withSession } from '../database/connection/connect.js'
 import { supervised } from '../database/connection/supervisor.js'
 import { runChecks, type CheckOutcome } from '../database/executor/checks-on-demand.js'
 import { resolveParameters } from '../database/executor/parameters.js'
-import { readLedger } from '../database/ledger/ledger.js'
+import { layerStatuses, readLedger, type Ledger } from '../database/ledger/ledger.js'
 import { findProductSchema, schemaToAdopt } from '../database/product-schema.js'
 import type { Dialog } from '../model/dialog.js'
 import { failed, must, refused, usage, type RadixError } from '../model/errors.js'
@@ -12,11 +12,13 @@ import type { Comparison } from '../schema/compare.js'
 import type { SiteOwn } from '../schema/site-choices.js'
 import { readExpectedSchema } from '../schema/snapshot.js'
 import type { Drift } from '../schema/sql/repair-goals.js'
+import { scriptSteps } from '../scripts/planner/plan.js'
 import { planFrom, type Version } from '../scripts/version.js'
 import { versionFor } from './admission.js'
 import { compareWithExpected, snapshotDigest } from './drift.js'
 import { readDrift } from './drift-details.js'
 import { requireInstallation } from './log-export.js'
+import { planFor, type Target } from './preparation.js'
 import type { Source } from './source.js'
 
 export interface CheckRequest {
@@ -35,6 +37,18 @@ export interface CheckRequest {
 
 function notDrift(state: string, hint: string): RadixError {
   return refused('not-drift', `${state}, so a repair would do or undo the work of scripts. Nothing was written.`, hint)
+}
+
+/** Unreleased scripts change no label. */
+async function otherScripts(ledger: Ledger, target: Target): Promise<string | undefined> {
+  if (!ledger.installation) return undefined
+  if (target.source.kind === 'working')
+    return scriptSteps((await planFor(ledger, target)).plan).some(
+      ({ phase }) => phase === 'transition' || phase === 'repeatable',
+    )
+      ? 'has not run all scripts of the working tree'
+      : undefined
+  return layerStatuses(ledger).some(({ working }) => working) ? 'has run a working tree' : undefined
 }
 
 export function checkDatabase({
@@ -70,6 +84,8 @@ export function checkDatabase({
       about = vendors.about ?? (forRepair && rehearse ? (await rehearse(version)).about : undefined)
       // The ledger's copy of the same snapshot is in this server's own words, which leaves nothing out.
       if (stored?.digest !== snapshotDigest(vendors)) [expected, rehearsalOf] = [vendors, version]
+      const other = forRepair && (await otherScripts(ledger, { database, source, direction: 'upgrade' }))
+      if (other) throw notDrift(`${database.name} ${other}`, 'Name the version that it is at, or upgrade it first.')
       const behind = version.layers.filter(
         ({ uri, release }) =>
           ledger.installation && source.kind !== 'working' && ledger.layers.get(uri)?.release !== release,

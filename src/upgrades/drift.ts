@@ -18,7 +18,7 @@ import { hasSecrets, sealedBeyond } from '../schema/concealment.js'
 import { fit, type Fitted, type Site } from '../schema/fitting.js'
 import { isProvided, withSiteSchemas } from '../schema/provided.js'
 import { movesBetween } from '../schema/relocation.js'
-import { lostGrants, type SiteOwn } from '../schema/site-choices.js'
+import type { SiteOwn } from '../schema/site-choices.js'
 import { readExpectedSchema, survey, type Survey } from '../schema/snapshot.js'
 import { buildingNotes, outline, toStored } from '../schema/stored.js'
 import { scriptSteps } from '../scripts/planner/plan.js'
@@ -147,8 +147,8 @@ export interface SchemaResult extends Comparison {
   unexplained: Difference[]
   /** Of a new installation: the tables that are in the rehearsal's schema, although this database has the product in another. */
   stayed: string[]
-  /** The site's own grants on objects that are still there, and no longer have them. */
-  lostGrants: string[]
+  /** All that the database has. */
+  found: Snapshot
   update: InstallationUpdate
 }
 
@@ -160,7 +160,6 @@ export async function checkResult(
     version: Version
     parameters: ParameterValues
     before: Difference[] | null
-    siteOwn?: SiteOwn[]
     hasLeftovers?: boolean
   },
 ): Promise<SchemaResult> {
@@ -175,13 +174,11 @@ export async function checkResult(
     : await knownFromScripts(context, run.expected, run.version)
   const values = { values: siteValues(ledger, run.parameters), parameters: run.parameters.values }
   const site = { ...known, ...values, drifted: keys(before ?? []) }
-  const {
-    expected,
-    actual,
-    vendors,
-    notCompared,
-    found: now,
-  } = await fitted(context, withSiteSchemas(run.expected, run.version.layers, run.parameters.values), site)
+  const { expected, actual, vendors, notCompared, ...rest } = await fitted(
+    context,
+    withSiteSchemas(run.expected, run.version.layers, run.parameters.values),
+    site,
+  )
   const left = ledger.installation ? [] : [...movesBetween(run.expected.placement, context.home).keys()]
   const stayed = Object.keys(expected.objects).filter(
     (key) => key in actual.objects && left.some((schema) => key.startsWith(`table ${schema}.`)),
@@ -219,7 +216,7 @@ export async function checkResult(
     notCompared: [...notCompared, ...all.notCompared],
     unexplained: isAccountable ? fresh.filter((found) => found.expected !== null || !run.hasLeftovers) : [],
     stayed: stayed.map(objectName),
-    lostGrants: lostGrants(run.siteOwn ?? [], now.snapshot),
+    found: rest.found.snapshot,
     update: expectation(run.expected, local, vendors),
   }
 }

@@ -1,10 +1,12 @@
 import type { Database } from '../database/connection/address.js'
 import type { Dialog } from '../model/dialog.js'
 import { difference } from '../model/errors.js'
-import type { Difference } from '../model/snapshot.js'
+import type { Difference, Snapshot } from '../model/snapshot.js'
 import { bullets, listOf } from '../model/wording.js'
 import { describeDifference } from '../schema/compare.js'
-import type { SchemaResult } from './drift.js'
+import { isGrant, lostGrants, type SiteOwn } from '../schema/site-choices.js'
+import { survey } from '../schema/snapshot.js'
+import type { DriftContext, SchemaResult } from './drift.js'
 
 /** Says what the schema check after a run has found. What only the run can have caused is an error. */
 export function reportSchema(
@@ -13,10 +15,6 @@ export function reportSchema(
   redact: (text: string) => string,
 ): void {
   const listed = (differences: Difference[]) => redact(bullets(differences.map(describeDifference)))
-  if (result.lostGrants.length > 0)
-    dialog.warn(
-      `These grants of the site's own are gone, as they are when a script makes an object anew. Give them again:\n${redact(bullets(result.lostGrants, Infinity))}`,
-    )
   if (result.unexplained.length > 0) {
     const message = `Every script was applied, but the schema of ${database.name} is not the expected one:\n${listed(result.unexplained)}`
     throw difference(
@@ -31,4 +29,18 @@ export function reportSchema(
     )
   if (result.differences.length > 0)
     dialog.warn(`The schema differs from the one that the vendor rehearsed:\n${listed(result.differences)}`)
+}
+
+/** After a run, whether or not it has failed: the next one would no longer know what the site had. */
+export async function warnOfLostGrants(
+  { session, supervisor }: DriftContext,
+  before: readonly SiteOwn[],
+  now?: Snapshot,
+): Promise<void> {
+  if (!before.some(isGrant) || (!now && supervisor.signal.aborted)) return
+  const lost = lostGrants(before, now ?? (await survey(session, supervisor)).snapshot)
+  if (lost.length > 0)
+    supervisor.dialog.warn(
+      `These grants of the site's own are gone, as they are when a script makes an object anew. Give them again:\n${bullets(lost, Infinity)}`,
+    )
 }

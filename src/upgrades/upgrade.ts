@@ -16,7 +16,7 @@ import { layerStatuses, readLayerVersions, type LayerStatus } from '../database/
 import { refuseTransactionPooling, takeLock } from '../database/ledger/lock.js'
 import { continued } from '../database/schema-choice.js'
 import { machineUser } from '../machine/user.js'
-import type { Dialog } from '../model/dialog.js'
+import { ignore, type Dialog } from '../model/dialog.js'
 import { asRadixError, refused, throwIfInterrupted } from '../model/errors.js'
 import type { Environment } from '../model/fields.js'
 import { redactor } from '../model/secrets.js'
@@ -34,7 +34,7 @@ import { prepare, type Preparation } from './preparation.js'
 import { writeProblemFile } from './problem-file.js'
 import { resetDatabase, type HeadStart } from './reset.js'
 import { RunLog } from './run-log.js'
-import { reportSchema } from './schema-report.js'
+import { reportSchema, warnOfLostGrants } from './schema-report.js'
 import type { Source } from './source.js'
 
 export const DEFAULT_WAIT_MS = 600_000
@@ -138,7 +138,7 @@ async function run(
   const expected = await source.schema(version)
   const context = { session, supervisor, ledger, home, ignore: [...attempt.ignore, ...(database.ignore ?? [])] }
   const isUnknown = source.kind === 'working' || (!expected && !ledger.installation)
-  const { drift: before, siteOwn }: Before = isUnknown ? { drift: null } : await stateBefore(context)
+  const { drift: before, siteOwn = [] }: Before = isUnknown ? { drift: null } : await stateBefore(context)
   const isProvided = providedFor(version.layers, parameters.values, expected)
   const objects = ledger.installation ? [] : (await foreignObjects(session)).filter((name) => !isProvided(name))
   // A DBA provides what the new version needs while the ledger still expects the old one.
@@ -159,7 +159,7 @@ async function run(
   const closing = async () => {
     schema =
       expected &&
-      (await checkResult(context, { expected, version, parameters, before, siteOwn, hasLeftovers: plan.hasLeftovers }))
+      (await checkResult(context, { expected, version, parameters, before, hasLeftovers: plan.hasLeftovers }))
     return closingFor(source, { plan, ledger }, schema?.update)
   }
   const ledgerId = newLedgerId()
@@ -182,11 +182,13 @@ async function run(
     opening,
     closing,
     log: log.write,
-  }).catch(async (error: unknown) =>
-    Promise.reject(
-      error instanceof ScriptFailure ? await withProblemFile(attempt, prepared, ledgerId, error) : (error as Error),
-    ),
-  )
+  }).catch(async (error: unknown) => {
+    if (!(error instanceof ScriptFailure)) throw error
+    // The failure is what matters, and the connection may be gone.
+    await warnOfLostGrants(context, siteOwn).catch(ignore)
+    throw await withProblemFile(attempt, prepared, ledgerId, error)
+  })
+  if (schema) await warnOfLostGrants(context, siteOwn, schema.found)
   const redact = redactor(parameters.secrets)
   if (schema) reportSchema(schema, attempt, redact)
   const clean = (text: string | null) => text && redact(text)

@@ -61,6 +61,36 @@ test('a fill that would fire a trigger is marked, and a constant fires none in e
   expect(await db.rows('table t')).toEqual([{ seen: 1, gone: '' }])
 })
 
+test('a fill waits for all that it reads, and settles its deferred checks', async () => {
+  const schema = (body, columns) => `create function slug(t text) returns text language sql as 'select ${body}';
+    create table team (id int primary key); create table t (name text, ${columns} references team deferrable initially deferred)`
+  const { db } = await changed(
+    {
+      from: schema('t', 'team int'),
+      rows: "insert into team values (7); insert into t values ('pen')",
+      to: schema('upper(t)', 'a text, b text, team int not null'),
+    },
+    using("t.a=b || '!'", 't.b=slug(name)', 't.team=7'),
+  )
+  expect(await db.rows('table t')).toEqual([{ name: 'pen', a: 'PEN!', b: 'PEN', team: 7 }])
+})
+
+test('a conversion that reads another is marked, as is a fill of a column that a trigger names, and attributes go by name', async () => {
+  const watched =
+    'create trigger g before update of mail on t for each row execute function suppress_redundant_updates_trigger()'
+  const { db, result } = await changed(
+    {
+      from: `create type place as (street varchar(9), city text); create table t (price numeric, tax numeric, mail text, at place); ${watched}`,
+      rows: "insert into t values (1, 1, null, ('Main', 'Oslo'))",
+      to: `create type place as (city text, street text); create table t (price int, tax int, mail text not null, at place, n int); ${watched}`,
+    },
+    using('t.tax=tax * price', 't.price=price * 100', "t.mail='none'", 't.n=length(mail)'),
+  )
+  const ofUpgrade = result.marks.filter(({ file }) => file === result.upgrade).map(({ text }) => text.slice(0, 20))
+  expect(ofUpgrade.sort()).toEqual(['This UPDATE is subje', 'This reads t.price, ', 't.at goes from publi'])
+  expect(await db.value('select (at).city from t')).toBe('Oslo')
+})
+
 test('what holds the results of a replaced function is made anew', async () => {
   const schema = (body) => `create function inner_one(t text) returns text language sql immutable as 'select ${body}';
     create function norm(t text) returns text language plpgsql immutable as 'begin return public.inner_one(t); end';
@@ -115,11 +145,11 @@ test('a downgrade is marked however the upgrade reaches the rows', async () => {
     'alter table price alter v type numeric using v::int',
     'create table p (v numeric); alter table price inherit p; update p set v = v * 100; alter table price no inherit p',
     'alter table price add cents int; update price set cents = v * 100; alter table price drop v',
-    'create temp table passing (v int); insert into passing values (1); alter table price alter cents type bigint using cents::bigint',
+    'create temp table passing (v int); insert into passing values (1); alter table price alter cents type numeric(12, 2) using cents::numeric, drop fax',
   ]
   await site.release({
     '0.sql':
-      "create table price (v numeric); create function scale() returns trigger language plpgsql as 'begin update price set v = v * 100; return new; end'",
+      "create table price (v numeric, fax text); create function scale() returns trigger language plpgsql as 'begin update price set v = v * 100; return new; end'",
   })
   site.scripts(Object.fromEntries(scripts.map((text, at) => [`${at + 1}.sql`, text])))
   const { downgrades } = await site.ok('script', 'downgrade', CORE, onScratch())
@@ -132,8 +162,15 @@ test("an upgrade names the site's grants that went with a view that it made anew
   await site.release({ '1.sql': 'create table t (a int); create view v as table t' }, onScratch())
   await site.upgrade(db)
   await db.rows(`grant select on v, t to ${role}`)
-  await site.release({ '2.sql': 'drop view v; create view v as table t' }, onScratch())
+  const anew = 'drop view v; create view v as table t'
+  await site.release({ '2.sql': anew }, onScratch())
   const { stderr } = await site.upgrade(db)
   expect(stderr).toContain(`view public.v: ${role}=SELECT`)
   expect(stderr).not.toContain('table public.t')
+
+  await db.rows(`grant select on v to ${role}; insert into t values (null)`)
+  await site.release({ '3.sql': anew, '4.sql': 'alter table t alter a set not null' }, onScratch())
+  expect((await site.fails(1, 'db', 'upgrade', '--db', db.url, '--yes')).output).toContain(
+    `view public.v: ${role}=SELECT`,
+  )
 })

@@ -41,6 +41,27 @@ test('a downgrade is marked where a value may be a parameter, or a parameter a v
   expect(site.read(downgrades[4].file)).toMatch(/^(?=[^]*DEFAULT 100)(?=[^]*DEFAULT :'first')(?=[^]*FROM CURRENT)/)
 })
 
+test('everyday changes get no mark beside parameters, and a schema is not taken for a role of its name', async () => {
+  const role = uniqueName('reporting')
+  await server().rows(`create role ${role}`)
+  const site = await vendor({
+    [CORE]: { parameters: { reader: { default: role }, days: { default: '30' }, strict: { default: 'yes' } } },
+  })
+  const schema = (length, columns, more = '') => `create schema ${role};
+    create table ${role}.t (name varchar(${length}), days int default :'days', due date, checked boolean default :'strict');
+    create view v as select ${columns} from ${role}.t where due > date '2000-01-01'; grant select on v, ${role}.t to :"reader"; ${more}`
+  site.scripts({ '1.sql': schema(30, 'name') })
+  const more = `alter table ${role}.t add check (length(name) < 30); create table ${role}.u (); grant insert on ${role}.t to :"reader"`
+  const everyday = await site.ok(generate(site, schema(100, 'name, due', more)))
+  expect(everyday.marks).toEqual([])
+  expect(site.read(everyday.upgrade)).toContain(`CREATE TABLE ${role}.u`)
+  forget(site, everyday)
+
+  site.scripts({ '2.sql': `drop view v; drop table ${role}.t` })
+  const { downgrades } = await site.ok('script', 'downgrade', CORE, '2.sql', onScratch())
+  expect(downgrades.flatMap(texts)).toEqual(containing('holds 30', 'the parameter strict'))
+})
+
 test("a development database's own value, extension schema and upper layer do not pass into a script unseen", async () => {
   const [site, dev] = await Promise.all([
     vendor({ [CORE]: { parameters: { office: { default: 'head office' } } }, [TOP]: [CORE] }),

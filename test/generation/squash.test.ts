@@ -156,14 +156,21 @@ test("nor a default that has changed since, the year, a site's style of dates or
 })
 
 test('a squash that names its owner is for that owner alone, and keeps a revoke that only old servers feel', async () => {
-  const [site, usual, other, owner] = [await vendor(), await newDatabase(), await newDatabase(), uniqueName('owner')]
+  const [site, usual, other, owner] = [
+    await vendor({ [CORE]: { parameters: { home: { from: 'schema' } } } }),
+    await newDatabase(),
+    await newDatabase(),
+    uniqueName('owner'),
+  ]
   await server().rows(`create role ${owner} superuser login`)
   await site.release({
     '1.sql': `create table slot as select generate_series(timestamptz '2024-01-01', '2024-01-03', interval '1 hour') as at; grant select on slot to postgres;
-      create schema side; revoke create on schema side, public from public`,
+      create schema side; revoke create on schema side, public from public;
+      grant usage on schema :"home" to pg_monitor;
+      create table plan (starts date, made timestamptz default now()); insert into plan default values; update plan set starts = '2021-01-01'::date`,
   })
   expect((await site.ok('release', 'squash', '1.0')).layers).toMatchObject([
-    { rows: 49, kept: [expect.stringContaining('line 2')] },
+    { rows: 50, kept: [expect.stringContaining('line 2'), expect.stringContaining('line 3')] },
   ])
   expect(isSquashed(await site.upgrade(usual))).toBe(true)
   expect(isSquashed(await site.upgrade({ url: other.url.replace(/\/\/[^@]*@/, `//${owner}@`) }))).toBe(false)

@@ -224,7 +224,7 @@ export class Decisions {
     }
     if (kind === 'watched')
       return [
-        `radix:review This UPDATE is subject to ${listOf(watchersOf(this.pair, this.pair.goal.get(object).of ?? ''))}. Switch that off around it, or remove this line if that is meant.`,
+        `radix:review This UPDATE is subject to ${listOf(watchersOf(this.pair, object))}. Switch that off around it, or remove this line if that is meant.`,
       ]
     if (this.using.has(object)) return []
     if (kind === 'nulls')

@@ -16,7 +16,7 @@ import { scriptText, spelled, type Spelling } from '../../schema/sql/script-text
 import { scriptSteps } from '../../scripts/planner/plan.js'
 import { splitScript } from '../../scripts/splitter.js'
 import { planFrom, type Version } from '../../scripts/version.js'
-import { Provenance } from './provenance.js'
+import { Provenance, WANTED } from './provenance.js'
 
 /** A value of one character, a number or a truth value is too likely to be meant as it stands. */
 const TOO_COMMON = /^(.?|[-\d.]+|true|false|on|off|yes|no)$/is
@@ -71,7 +71,7 @@ export class Style {
     const { steps } = planFrom([], this.version)
     for (const [turn, step] of steps.entries())
       if (step.kind === 'script') await read(step.name, this.version.history.open(step.script), turn)
-    if (last) await read(last.name, last.content(), steps.length)
+    if (last) await read(last.name, last.content(), WANTED)
   }
 
   private parameterOf(value: string): string | undefined {
@@ -103,8 +103,8 @@ export class Style {
       keywords,
       qualifier: (schema, name) => {
         if (this.path.includes(schema)) return isPlain || isShadowed(schema, name) ? undefined : ''
-        const parameter =
-          goal.has(`schema ${schema}`) || from.has(`schema ${schema}`) ? this.parameterOf(schema) : undefined
+        const isSchema = goal.has(`schema ${schema}`) || from.has(`schema ${schema}`)
+        const parameter = isSchema && !this.provenance.namesSchema(schema) ? this.parameterOf(schema) : undefined
         return parameter && `:"${parameter}".`
       },
       parameter: (value) => (TOO_COMMON.test(value) ? undefined : this.parameterOf(value)),
@@ -147,7 +147,10 @@ export class Style {
       .map((action) => (isPlain ? action : { ...action, sql: action.sql.replace(home, '') }))
       .map((action) => this.paths.restore(action, pair.goal, { home: this.path[0] ?? '', before }))
       .map((action) =>
-        this.withDoubts(action, this.provenance.doubts(spelled(action.sql, spelling), action.object, pair, before)),
+        this.withDoubts(
+          action,
+          this.provenance.doubts(spelled(action.sql, spelling), action.object, pair.goal, before),
+        ),
       )
     const text = scriptText(own, spelling)
     const [secret] =

@@ -14,7 +14,7 @@ import { typesInTheWay } from '../../schema/sql/new-types.js'
 import type { Surveyed } from '../../schema/sql/reading.js'
 import { isValue, renameActions, renamesBetween } from '../../schema/sql/renames.js'
 import { risksOf, type Risk } from '../../schema/sql/risks.js'
-import { mayCopy, RowChanges } from '../../schema/sql/row-changes.js'
+import { copiedFrom, RowChanges } from '../../schema/sql/row-changes.js'
 import { comment } from '../../schema/sql/script-text.js'
 import { loadParser } from '../../scripts/parser.js'
 import { splitScript } from '../../scripts/splitter.js'
@@ -85,8 +85,8 @@ async function rowChanges(done: Done, dropped: readonly string[]): Promise<strin
   for await (const statement of splitScript(done.content, done.name)) {
     const [{ text, line }, parsed] = [statement, parse(statement)]
     for (const name of changes.of(parsed, text)) remember(changed, name, () => line)
-    for (const key of mayCopy(parsed, text) ? dropped : [])
-      if (mentions(text, key)) remember(moved, shortName(key), () => line)
+    const sources = copiedFrom(parsed, text)
+    for (const key of dropped) if (mentions(sources, key)) remember(moved, shortName(key), () => line)
   }
   const places = (lines: Map<string, number>) => listOf([...lines].map(([name, line]) => `${name} (line ${line})`))
   return [

@@ -2,6 +2,7 @@ import type { Node } from 'libpg-query'
 import { reachable, remember } from '../../model/collections.js'
 import { FROM_CURRENT } from '../../schema/sql/current-paths.js'
 import { nameParts } from '../../scripts/body-names.js'
+import { tableCommands } from '../../scripts/outside-transaction.js'
 import { stringsIn, walk, withoutProse, type Parsed } from '../../scripts/parser.js'
 import type { ScriptStep } from '../../scripts/planner/plan.js'
 import type { Statement } from '../../scripts/splitter.js'
@@ -25,8 +26,10 @@ export interface Touch extends Placed {
   isDefinition: boolean
   /** It changes a column's type, and so the values that earlier statements have left. */
   converts: boolean
-  /** It gives a column another default, or one that calls a routine, which may be replaced later. */
-  shiftsDefault: boolean
+  /** The columns to which it gives another default. */
+  shifts: string[]
+  /** It may give one a default that calls a routine, which may be replaced later. */
+  callsRoutine: boolean
   /** Why its result must not be frozen. */
   doubt?: string
 }
@@ -37,7 +40,7 @@ const RECKONED = new RegExp(
   String.raw`${CLOCK}\s*(?:[-+<>]|::date)|[<>]=?\s*\(?${CLOCK}|\bcurrent_date\b|\b(?:date_trunc|extract|date_part|to_char|age|between)\b[^;]{0,80}${CLOCK}`,
   'i',
 )
-const CALENDAR = /\b(date_trunc|date_bin|extract|date_part|to_char|age)\s*\(|::\s*date\b/i
+const CALENDAR = /\b(date_trunc|date_bin|extract|date_part|to_char|age)\s*\(|[\w)"]::\s*date\b/i
 const BEFORE_ROLE = /\b(to|from|role|user|authorization|by)\s+(group\s+)?((:?"[^"]*"|\w+)\s*,\s*)*$/i
 const SERVER =
   /\b(pg_(roles|user|authid|auth_members|group|database|settings|available_ext\w+|tablespace|collation|timezone_\w+|has_role|current_\w+|backend_pid|read_\w+|stat\w*)|current_(setting|database|catalog)|to_regrole|regrole|has_\w+_privilege|txid_\w+|inet_(server|client)_\w+|dblink\w*|server_version\w*)\b|\bversion\s*\(/i
@@ -65,6 +68,23 @@ const isA = (node: Node, kinds: readonly string[]) => kinds.some((kind) => kind 
 const withoutComments = (text: string) => text.replace(/('[^']*')|--[^\n]*|\/\*[^]*?\*\//g, '$1')
 const withoutDefaults = (text: string) => text.replace(/\bdefault\s+\(?[\w.]+(\s*\(\s*\))?/gi, '')
 
+/** What the rehearsals have shown. */
+export interface Findings {
+  /** The names of a DBA's tables. */
+  provided: ReadonlySet<string>
+  /** The names of the columns whose order no collation decides. */
+  uncollated: ReadonlySet<string>
+  /** The names of the columns that hold the time of the installation. */
+  dated: ReadonlySet<string>
+  /** The values that parameters have. */
+  roles: ReadonlyMap<string, string>
+  /** The parameters that stand for the product's schema. */
+  homes: readonly string[]
+  /** Whether a routine with a search path of its own is left in the end. */
+  keepsPaths: boolean
+  owner: string
+}
+
 export class Scrutiny {
   /** They make the server's roles, and so run before all else. */
   readonly first: Placed[] = []
@@ -80,20 +100,8 @@ export class Scrutiny {
   /** Those of them that a default can reach: routines and domains. */
   private readonly fillers = new Map<string, string[]>()
   private readonly views = new Map<string, string[]>()
-  /** The OIDs of the tables into which the clock may have written. */
-  private readonly dated = new Set<string>()
 
-  constructor(
-    /** The names of a DBA's tables. */
-    private readonly provided: ReadonlySet<string>,
-    /** The names of the columns whose order no collation decides. */
-    private readonly uncollated: ReadonlySet<string>,
-    /** The values that parameters have in the rehearsal. */
-    private readonly roles: ReadonlyMap<string, string>,
-    /** Whether a routine with a search path of its own is left in the end. */
-    private readonly keepsPaths: boolean,
-    private readonly owner: string,
-  ) {}
+  constructor(private readonly known: Findings) {}
 
   private define(nodes: readonly Node[], text: string): void {
     for (const node of nodes) {
@@ -120,7 +128,7 @@ export class Scrutiny {
   private ordersText(code: string): boolean {
     const isCollated = (key: string) => {
       const name = nameParts(key.replace(/\b(asc|desc|nulls\s+\w+)\b/gi, '')).at(-1) ?? ''
-      return !/\bcollate\b/i.test(key) && !this.uncollated.has(name)
+      return !/\bcollate\b/i.test(key) && !this.known.uncollated.has(name)
     }
     return [...code.matchAll(ORDER)].some(([, keys = '']) => keys.split(',').some(isCollated))
   }
@@ -149,8 +157,13 @@ export class Scrutiny {
     )
   }
 
+  private grantsOnSurroundings({ text, words }: Statement): boolean {
+    const spelled = text.replace(/:"(\w+)"/g, (all, name: string) => (this.known.homes.includes(name) ? 'public' : all))
+    return /^(grant|revoke)$/.test(words[0] ?? '') && ON_SURROUNDINGS.test(spelled)
+  }
+
   private speaksOfOwner(code: string): boolean {
-    return nameParts(code).includes(this.owner)
+    return nameParts(code).includes(this.known.owner)
   }
 
   private faultOfDefinition(statement: Statement, code: string): string | undefined {
@@ -158,18 +171,21 @@ export class Scrutiny {
     const head = statement.words.join(' ')
     if (OUT_OF_SIGHT.test(head) || (/^(create|alter) (server|foreign)/.test(head) && /password|secret/i.test(text)))
       return 'no schema holds what it does'
-    if (this.keepsPaths && FROM_CURRENT.test(code)) return "it takes over the site's search path"
+    if (this.known.keepsPaths && FROM_CURRENT.test(code)) return "it takes over the site's search path"
     const takesRoles = TAKES_ROLES.test(head) || /\bowner\s+to\b/i.test(code)
+    const isKept = this.grantsOnSurroundings(statement)
     // A schema without a name gets its owner's.
     const isRole = (before: string) =>
       BEFORE_ROLE.test(before) && !/\b(schema|exists)\s+authorization\s+$/i.test(before)
-    const other = variables.find(({ as, start }) => !takesRoles || as === 'literal' || !isRole(text.slice(0, start)))
+    const other = variables.find(
+      ({ as, start }) => !takesRoles || as === 'literal' || !(isKept || isRole(text.slice(0, start))),
+    )
     if (other) return `it takes the parameter ${other.name}`
     this.namesOwner ||= takesRoles && this.speaksOfOwner(code)
     const isTwin = ([name, value]: [string, string]) =>
       nameParts(code.replace(/:"\w+"/g, '')).includes(value) ||
-      variables.some((own) => own.name !== name && this.roles.get(own.name) === value)
-    const [twin] = (takesRoles && [...this.roles].find(isTwin)) || []
+      variables.some((own) => own.name !== name && this.known.roles.get(own.name) === value)
+    const [twin] = (takesRoles && [...this.known.roles].find(isTwin)) || []
     return twin === undefined ? undefined : `it names a role that cannot be told from the parameter ${twin}`
   }
 
@@ -198,7 +214,7 @@ export class Scrutiny {
       if (!fault(/\bsearch_path\b/i.test(text) ? 'it stores a search path' : undefined)) this.first.push(placed)
       return
     }
-    if (/^(grant|revoke)\b/.test(head) && ON_SURROUNDINGS.test(text)) this.last.push(placed)
+    if (this.grantsOnSurroundings(statement)) this.last.push(placed)
     const isBlock = words[0] === 'do'
     const own = isBlock
       ? withoutComments(text)
@@ -214,7 +230,7 @@ export class Scrutiny {
     if (
       runs &&
       fault(
-        names.some((name) => this.provided.has(name)) && !DEFINES.test(code)
+        names.some((name) => this.known.provided.has(name)) && !DEFINES.test(code)
           ? 'it uses the rows of a table that a DBA provides'
           : undefined,
       )
@@ -225,14 +241,13 @@ export class Scrutiny {
     if (isProcedure && (DEFINES.test(acts) || GUARDS.test(acts)) && fault(this.faultOfBlock(code, statement))) return
     const doubt = runs
       ? (this.doubtOf(code, statement) ??
-        (CALENDAR.test(code) && tables.some(({ oid, isFilled }) => isFilled && this.dated.has(oid))
+        (CALENDAR.test(code) && names.some((name) => this.known.dated.has(name))
           ? 'it reckons with what may be the time of the installation'
           : undefined) ??
         (CATALOG.test(code) && !isProcedure ? 'it reads the system catalogs' : undefined))
       : [RECKONED, USER, SERVER].some((pattern) => pattern.test(code))
         ? 'it has a default that differs between installations'
         : undefined
-    if (ANY_CLOCK.test(code)) for (const { oid } of tables) this.dated.add(oid)
     const filled = tables.filter(({ isFilled }) => isFilled)
     const written = [...code.matchAll(WRITTEN)].map(([, name = '']) => nameParts(name).at(-1) ?? '')
     // Under other circumstances it may add a row where it has added none.
@@ -251,9 +266,10 @@ export class Scrutiny {
         doubt: doubt ?? ofOrder,
         isDefinition: !runs,
         converts: stringsIn(node, 'subtype').includes('AT_AlterColumnType'),
-        shiftsDefault:
-          !runs &&
-          (code !== own || stringsIn(node, 'subtype').some((kind) => /^AT_(ColumnDefault|DropColumn)$/.test(kind))),
+        shifts: (node ? tableCommands(node) : []).flatMap(({ subtype = '', name = '' }) =>
+          /^AT_(ColumnDefault|DropColumn)$/.test(subtype) ? name : [],
+        ),
+        callsRoutine: !runs && code !== own,
         isPlainInsert: isPlainInsert(node) && code === own,
       })
   }

@@ -81,6 +81,7 @@ function beforeRows(goal: Blueprint, start: Blueprint): Blueprint {
 class Squasher {
   private readonly steps: Step[]
   private readonly roles: Map<string, string>
+  private readonly homes: string[]
 
   constructor(
     private readonly bench: Workbench,
@@ -88,9 +89,11 @@ class Squasher {
   ) {
     this.steps = planFrom([], version).steps
     const used = scriptSteps({ steps: this.steps }).flatMap(({ script }) => script.parameters ?? [])
+    const declared = version.layers.flatMap(({ parameters }) => Object.entries(parameters))
+    this.homes = declared.flatMap(([name, { from }]) => (from === 'schema' ? name : []))
     this.roles = new Map(
       [...invented(version, bench.rehearser.options.parameters)].filter(
-        ([name]) => used.includes(name) && !isSecret(name, version.layers),
+        ([name]) => used.includes(name) && !this.homes.includes(name) && !isSecret(name, version.layers),
       ),
     )
   }
@@ -108,7 +111,8 @@ class Squasher {
     )
   }
 
-  private async scrutinise(start: Blueprint, end: Blueprint, stocks: Stocks): Promise<Scrutiny> {
+  private async scrutinise(start: Blueprint, [a, b]: [Installation, Installation], stocks: Stocks): Promise<Scrutiny> {
+    const { blueprint: end } = a
     const provided = start.keys
       .filter((key) => kindOf(key) === 'table' && isProvided(start.get(key)))
       .map((key) => start.nameOf(key))
@@ -116,13 +120,19 @@ class Squasher {
     const isUncollated = (key: string) =>
       /^(smallint|integer|bigint|numeric|uuid|date|time)/.test(end.get(key).type ?? '')
     const uncollated = [...columns].flatMap(([name, keys]) => (keys.every(isUncollated) ? name : []))
-    const scrutiny = new Scrutiny(
-      new Set(provided),
-      new Set(uncollated),
-      this.roles,
-      statesPaths(end),
-      this.bench.session.facts.role,
-    )
+    const dated = [...a.tables].flatMap(([table, { columns: own }]) => {
+      const meanings = meaningsOf(a, b, table)
+      return own.filter((_, at) => meanings.some((row) => row[at]?.kind === 'now'))
+    })
+    const scrutiny = new Scrutiny({
+      provided: new Set(provided),
+      uncollated: new Set(uncollated),
+      dated: new Set(dated.map((key) => end.nameOf(key))),
+      roles: this.roles,
+      homes: this.homes,
+      keepsPaths: statesPaths(end),
+      owner: this.bench.session.facts.role,
+    })
     const parse = await loadParser()
     for (const [step, stock] of stocks)
       for await (const statement of splitScript(this.version.history.open(step.script), step.name))
@@ -150,9 +160,10 @@ class Squasher {
       )
       const isSteady = varying.length === 0 && essenceOf(meanings) === essenceOf(meaningsOf(b, a, table))
       // A statement that is kept runs under the defaults that the last script has left, and no proof compares what varies.
-      const shift = own.find(
-        ({ shiftsDefault, text }, at) =>
-          shiftsDefault && (at > first || /^create/i.test(text)) && varying.some((column) => mentions(text, column)),
+      const shift = own.find(({ shifts, callsRoutine, text }, at) =>
+        varying.some(
+          (key) => (at > first && shifts.includes(a.blueprint.nameOf(key))) || (callsRoutine && mentions(text, key)),
+        ),
       )
       if (isSteady && doubts.length === 0) {
         if (kindOf(table) === 'table' && meanings.length > 0) sorted.frozen.set(table, meanings)
@@ -219,7 +230,7 @@ class Squasher {
     progress(`Installing ${name} twice, to see what differs from one time to the next`)
     const stocks: Stocks = new Map()
     const [a, b] = [await this.install(ZONES.west, undefined, stocks), await this.install(ZONES.east)]
-    const scrutiny = await this.scrutinise(marked, a.blueprint, stocks)
+    const scrutiny = await this.scrutinise(marked, [a, b], stocks)
     const { frozen, kept, faults } = this.sortRows(a, b, scrutiny)
     faults.unshift(...scrutiny.faults.map((fault) => `${placeOf(fault)}: ${fault.reason}`))
     faults.push(

@@ -1,7 +1,7 @@
 import { reachable } from '../../model/collections.js'
 import { nameParts } from '../../scripts/body-names.js'
 import { isColumn, kindOf, shortName } from '../keys.js'
-import { words, type Action, type Pair, type Wishes } from './action.js'
+import { words, type Action, type Pair } from './action.js'
 import type { Approach } from './approach.js'
 import { isTable, type Blueprint } from './blueprint.js'
 import { alterColumn, typeSql } from './tables.js'
@@ -28,12 +28,15 @@ export function fillsByUpdate(approach: Approach, column: string, value: string)
     : becomesRequired(approach, column) && !approach.retyped.includes(column)
 }
 
-/** What would act on an UPDATE of a table, or hide rows from it. */
-export function watchersOf({ from, goal }: Pair, table: string): string[] {
+/** What would act on an UPDATE of a column, or hide rows from it. */
+export function watchersOf({ from, goal }: Pair, column: string): string[] {
+  const { of: table = '' } = goal.get(column)
   const heirs = reachable([table], (key) => from.usedBy(key).filter((user) => from.parentsOf(user).includes(key)))
   const fires = (key: string) => {
     const { definition, query, enabled = 'yes', disabled } = from.get(key)
-    return !disabled && /^(yes|always)$/.test(enabled) && /\bUPDATE (ON|OR|TO)\b/.test(definition ?? query ?? '')
+    const [event, list] = /\bUPDATE (?:OF (.*?) )?(?:ON|OR|TO)\b/.exec(definition ?? query ?? '') ?? []
+    const isListed = list === undefined || nameParts(list).includes(goal.nameOf(column))
+    return !disabled && /^(yes|always)$/.test(enabled) && event !== undefined && isListed
   }
   return [
     ...[...heirs]
@@ -46,13 +49,18 @@ export function watchersOf({ from, goal }: Pair, table: string): string[] {
 
 /** In the place of the statement that adds the column, or that makes it required. */
 export function filling(action: Action, approach: Approach, value: string): Action[] {
-  const { goal } = approach.pair
+  const { from, goal } = approach.pair
   const { object } = action
   const { of = '', notNull } = goal.get(object)
   const [table, column] = [goal.spelled(of), goal.spelled(object)]
   const own = (sql: string) => ({ object, sql })
   const [update, alter] = [`UPDATE ${table} SET ${column} = ${value}`, alterColumn(goal, object)]
-  if (!approach.isNew(object)) return [own(`${update} WHERE ${column} IS NULL`), action]
+  // A table cannot be altered while checks of its rows are pending.
+  const defers = [from, goal].some((side) =>
+    side.partsOf(of).some((key) => side.get(key).definition?.includes('INITIALLY DEFERRED')),
+  )
+  const checks = defers ? [own('SET CONSTRAINTS ALL IMMEDIATE')] : []
+  if (!approach.isNew(object)) return [own(`${update} WHERE ${column} IS NULL`), ...checks, action]
   if (fillsByDefault(goal, object, value)) {
     const definition = words(column, typeSql(goal, object), notNull && 'NOT NULL', 'DEFAULT', value)
     return [{ ...action, sql: `ALTER TABLE ${table} ADD COLUMN ${definition}` }, own(`${alter} DROP DEFAULT`)]
@@ -60,28 +68,7 @@ export function filling(action: Action, approach: Approach, value: string): Acti
   return [
     { ...action, sql: action.sql.replace(/ NOT NULL(?=$| DEFAULT)/, '') },
     own(update),
+    ...checks,
     ...(notNull ? [own(`${alter} SET NOT NULL`)] : []),
   ]
-}
-
-/** What the stated expressions read is dropped only after them, and so is all that it needs. */
-export function withSourcesKept(actions: readonly Action[], { from, goal }: Pair, { using }: Wishes): Action[] {
-  const stated = [...(using ?? [])]
-  const isRead = (key: string) =>
-    !goal.has(key) &&
-    stated.some(([column, value]) => {
-      const names = [...nameParts(value), goal.nameOf(goal.get(column).of ?? '')]
-      return [key, from.get(key).of ?? key].every((own) => names.includes(from.nameOf(own)))
-    })
-  const end = actions.findLastIndex(({ sql }) => stated.some(([, value]) => sql.includes(value))) + 1
-  const needed = new Set<string>()
-  const [early, postponed]: [Action[], Action[]] = [[], []]
-  for (const action of actions.slice(0, end)) {
-    const { drops = [] } = action
-    const waits = drops.some((key) => needed.has(key) || (!/^(index|constraint) /.test(key) && isRead(key)))
-    for (const key of waits ? drops : [])
-      for (const own of [...from.uses(key), `schema ${from.schemaOf(key) ?? ''}`]) if (!goal.has(own)) needed.add(own)
-    ;(waits ? postponed : early).push(action)
-  }
-  return [...early, ...postponed, ...actions.slice(end)]
 }

@@ -1,9 +1,10 @@
 import { isColumn, kindOf, shortName } from '../keys.js'
 import { words, type Action, type Wishes } from './action.js'
 import type { Approach } from './approach.js'
-import { isTable } from './blueprint.js'
-import { baseType, conversionSql } from './conversions.js'
-import { filling, withSourcesKept } from './fills.js'
+import { isTable, type Blueprint } from './blueprint.js'
+import { baseType, conversionSql, typeKey } from './conversions.js'
+import { aroundExpressions } from './expressions.js'
+import { filling } from './fills.js'
 import { alterColumn, sequenceOptions, typeSql } from './tables.js'
 
 /** Where the library's statement would be wrong, or not what a person writes. */
@@ -14,6 +15,9 @@ export function keepsDefault({ pair: { from, goal } }: Approach, column: string)
   return value === goal.get(column).default && (value === undefined || value.startsWith('nextval('))
 }
 
+/** Such a value is converted by the names of its attributes, where a cast would go by their order. */
+const isRow = (side: Blueprint, type = '') => !type.endsWith('[]') && side.columnsOf(typeKey(type)).length > 0
+
 /** The new default is set later, when all that it needs is there. */
 function retyping(action: Action, approach: Approach, { using }: Wishes): Action[] {
   const { from, goal } = approach.pair
@@ -22,6 +26,9 @@ function retyping(action: Action, approach: Approach, { using }: Wishes): Action
   const head = alterColumn(goal, object)
   const conversion =
     using?.get(object) ??
+    (isRow(from, old.type) && isRow(goal, now.type)
+      ? `jsonb_populate_record(NULL::${now.type ?? ''}, to_jsonb(${goal.spelled(object)}))`
+      : undefined) ??
     conversionSql(goal.spelled(object), baseType(from, old.type ?? ''), baseType(goal, now.type ?? ''))
   const isPlain = kindOf(now.of ?? '') === 'table' && !old.generated
   if (sql.startsWith(`${head} TYPE `))
@@ -95,5 +102,5 @@ export function reworded(actions: readonly Action[], approach: Approach, wishes:
   const all = actions.flatMap((action) => reword(action, approach, wishes))
   const seen = new Set<string>()
   const once = all.filter(({ sql }) => !(/ (DROP DEFAULT|SET NOT NULL)$/.test(sql) && seen.has(sql)) && seen.add(sql))
-  return withSourcesKept(once, approach.pair, wishes)
+  return aroundExpressions(once, approach, wishes)
 }

@@ -69,9 +69,7 @@ export function risksOf(
       .filter((key) => becomesRequired(approach, key) && !goal.isInherited(key))
       .map((key) => risk('nulls', key)),
     ...[...using].flatMap(([key, value]) =>
-      fillsByUpdate(approach, key, value) && watchersOf(approach.pair, goal.get(key).of ?? '').length > 0
-        ? risk('watched', key)
-        : [],
+      fillsByUpdate(approach, key, value) && watchersOf(approach.pair, key).length > 0 ? risk('watched', key) : [],
     ),
   ]
 }

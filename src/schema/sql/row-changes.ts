@@ -22,7 +22,9 @@ function isPlainCast(node: Node | undefined, column: string | undefined, type: T
   if (!node || 'ColumnRef' in node) return !node || stringsIn(node, 'sval').at(-1) === column
   if (!('TypeCast' in node)) return false
   const { arg, typeName } = node.TypeCast
-  const isHarmless = typeOf(typeName) === typeOf(type) || stringsIn(typeName, 'sval').at(-1) === 'text'
+  const isHarmless =
+    [type, { ...type, typmods: undefined }].some((own) => typeOf(own) === typeOf(typeName)) ||
+    stringsIn(typeName, 'sval').at(-1) === 'text'
   return isHarmless && isPlainCast(arg, column, type)
 }
 
@@ -38,14 +40,16 @@ function conduitOf(node: Node): string | undefined {
   return link && stringsIn(link.subtype === 'AT_AddInherit' ? link.def : node, 'relname')[0]
 }
 
-/** Whether a statement puts values into a table, which it may have read from any that it names. */
-export function mayCopy({ nodes, dynamic }: Parsed, text: string): boolean {
-  const copies = (node: Node) =>
-    COPYING.some((kind) => kind in node) || ('AlterTableStmt' in node && /\busing\b/i.test(withoutProse(text)))
-  return (
-    !nodes.some((node) => DEFINITIONS.some((kind) => kind in node)) &&
-    (nodes.some(copies) || dynamic.some((sql) => WRITES.test(sql)))
+/** The words of a statement that name what it may copy into a table. */
+export function copiedFrom({ nodes, dynamic }: Parsed, text: string): string {
+  if (nodes.some((node) => DEFINITIONS.some((kind) => kind in node))) return ''
+  if (nodes.some((node) => COPYING.some((kind) => kind in node)) || dynamic.some((sql) => WRITES.test(sql))) return text
+  const conversions = nodes.flatMap((node) =>
+    tableCommands(node).flatMap(({ subtype, def }) =>
+      subtype === 'AT_AlterColumnType' ? [...stringsIn(node, 'relname'), ...stringsIn(def, 'sval')] : [],
+    ),
   )
+  return conversions.join(' ')
 }
 
 /** Which rows a script changes that were there before it, or that stay when its schema is taken back. */

@@ -6,9 +6,11 @@ import type { Blueprint } from './blueprint.js'
 
 /** The server lets a function be replaced under an index, a stored column or a check, which then go on with its old results. */
 
+const calledIn = (body = '') => nameParts((body.match(/("[^"]*"|[\p{L}\p{N}_$]+)(?=\s*\()/gu) ?? []).join(' '))
+
 function holdsResults(from: Blueprint, key: string): boolean {
-  const { of = '', generated, definition = '' } = from.get(key)
-  return kindOf(key) === 'index' || generated === 'stored' || (kindOf(of) === 'table' && definition.startsWith('CHECK'))
+  const { generated, definition = '' } = from.get(key)
+  return kindOf(key) === 'index' || generated === 'stored' || definition.startsWith('CHECK')
 }
 
 /** By the key of each such object: a routine that it calls, directly or not, and that is to get another body. */
@@ -21,9 +23,7 @@ export function outdatedResults({ from, goal }: Pair): Map<string, string> {
   const named = groupBy(routines, (key) => from.nameOf(key))
   const calls = (key: string) => [
     ...from.uses(key).filter((used) => isRoutine(used) || kindOf(used) === 'operator'),
-    ...nameParts(from.known.bodies?.get(from.get(key).bodyChecksum ?? '') ?? '').flatMap(
-      (name) => named.get(name) ?? [],
-    ),
+    ...calledIn(from.known.bodies?.get(from.get(key).bodyChecksum ?? '')).flatMap((name) => named.get(name) ?? []),
   ]
   return new Map(
     from.keys.flatMap((key) => {
