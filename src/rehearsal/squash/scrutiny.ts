@@ -4,7 +4,7 @@ import { FROM_CURRENT } from '../../schema/sql/current-paths.js'
 import { nameParts } from '../../scripts/body-names.js'
 import { tableCommands } from '../../scripts/outside-transaction.js'
 import { stringsIn, walk, withoutProse, type Parsed } from '../../scripts/parser.js'
-import type { ScriptStep } from '../../scripts/planner/plan.js'
+import { describePlace, type ScriptStep } from '../../scripts/planner/plan.js'
 import type { Statement } from '../../scripts/splitter.js'
 
 /**
@@ -17,6 +17,8 @@ export interface Placed {
   line: number
   text: string
 }
+
+export const placeOf = ({ step, line }: Placed) => `${step.name} of ${describePlace(step)}, line ${line}`
 
 /** A statement that names a table with rows. */
 export interface Touch extends Placed {

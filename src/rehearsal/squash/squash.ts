@@ -4,8 +4,7 @@ import { difference, RadixError, refused } from '../../model/errors.js'
 import type { Attributes } from '../../model/snapshot.js'
 import { bullets, listOf, megabytes } from '../../model/wording.js'
 import { compareSchemas, describeDifference } from '../../schema/compare.js'
-import { isColumn, kindOf, shortName } from '../../schema/keys.js'
-import { mentions } from '../../schema/mentions.js'
+import { isColumn, kindOf } from '../../schema/keys.js'
 import { isProvided } from '../../schema/provided.js'
 import { unquoted } from '../../schema/qualified-names.js'
 import type { Action } from '../../schema/sql/action.js'
@@ -15,7 +14,7 @@ import { sqlFor } from '../../schema/sql/difference.js'
 import { goalFor } from '../../schema/sql/goal.js'
 import { comment, statementsText } from '../../schema/sql/script-text.js'
 import { loadParser } from '../../scripts/parser.js'
-import { describePlace, scriptSteps, type Step } from '../../scripts/planner/plan.js'
+import { scriptSteps, type Step } from '../../scripts/planner/plan.js'
 import { literal } from '../../scripts/quoting.js'
 import { splitScript } from '../../scripts/splitter.js'
 import { planFrom, type Version } from '../../scripts/version.js'
@@ -23,9 +22,10 @@ import { readVocabulary } from '../drafts/wording.js'
 import { contentOf, Workbench } from '../drafts/workbench.js'
 import type { Rehearser } from '../rehearser.js'
 import { invented } from '../stage.js'
-import { essenceOf, insertSql, meaningsOf, type Meaning } from './cells.js'
+import { essenceOf, insertSql, meaningsOf } from './cells.js'
 import { unmarked, watchInstallation, ZONES, type Installation, type Stocks } from './replay.js'
-import { Scrutiny, type Placed, type Touch } from './scrutiny.js'
+import { placeOf, Scrutiny, type Placed } from './scrutiny.js'
+import { sortRows } from './seeded-rows.js'
 
 /** One script that leaves what all the scripts of an installation do. */
 
@@ -39,16 +39,6 @@ export interface Squashed {
   /** The statements that it holds as they were written. */
   kept: string[]
   rows: number
-}
-
-const placeOf = ({ step, line }: Placed) => `${step.name} of ${describePlace(step)}, line ${line}`
-
-function whyNotKept(touch: Touch, running: readonly Touch[]): string {
-  if (!touch.isDefinition && !touch.isPlainInsert) return 'is no plain INSERT … VALUES'
-  const other = running.find(({ isPlainInsert }) => !isPlainInsert)
-  return other
-    ? `${placeOf(other)} uses its table, and is no plain INSERT … VALUES`
-    : 'no INSERT … VALUES fills its table'
 }
 
 function cannotSquash({ label }: Version, faults: string[]): RadixError {
@@ -140,52 +130,6 @@ class Squasher {
     return scrutiny
   }
 
-  /** A table's rows are frozen, or made by the statements that made them, or else there is no squash. */
-  private sortRows(a: Installation & { keys: ReadonlyMap<string, string> }, b: Installation, { touches }: Scrutiny) {
-    const sorted = { frozen: new Map<string, Meaning[][]>(), kept: [] as Touch[], faults: [] as string[] }
-    const keyOf = (oid: string) =>
-      [...a.keys].find(([id, key]) => id.endsWith(`:${oid}:0`) && /^(table|materialized view) /.test(key))?.[1]
-    const byTable = new Map([...touches].map(([oid, own]) => [keyOf(oid) ?? oid, own]))
-    for (const table of unique([...a.tables.keys(), ...b.tables.keys(), ...byTable.keys()])) {
-      const [meanings, own = []] = [meaningsOf(a, b, table), byTable.get(table)]
-      const first = own.findIndex(({ isDefinition }) => !isDefinition)
-      const running = own.filter(
-        ({ isDefinition, converts }, at) => !isDefinition || (converts && first >= 0 && at > first),
-      )
-      const varying = (a.tables.get(table)?.columns ?? []).filter((_, at) =>
-        meanings.some((row) => row[at]?.kind === 'varies'),
-      )
-      const doubts = own.filter(
-        ({ doubt, isDefinition }) => doubt !== undefined && (!isDefinition || meanings.length > 0),
-      )
-      const isSteady = varying.length === 0 && essenceOf(meanings) === essenceOf(meaningsOf(b, a, table))
-      // A statement that is kept runs under the defaults that the last script has left, and no proof compares what varies.
-      const shift = own.find(({ shifts, callsRoutine, text }, at) =>
-        varying.some(
-          (key) => (at > first && shifts.includes(a.blueprint.nameOf(key))) || (callsRoutine && mentions(text, key)),
-        ),
-      )
-      if (isSteady && doubts.length === 0) {
-        if (kindOf(table) === 'table' && meanings.length > 0) sorted.frozen.set(table, meanings)
-      } else if (shift && first >= 0)
-        sorted.faults.push(
-          `${placeOf(shift)}: it has a default that differs between installations, and may not be the one that the rows got`,
-        )
-      else if (a.tables.has(table) && running.length > 0 && running.every(({ isPlainInsert }) => isPlainInsert))
-        sorted.kept.push(...running)
-      else if (doubts.length > 0)
-        sorted.faults.push(
-          ...doubts.map((touch) => `${placeOf(touch)}: ${touch.doubt ?? ''}, and ${whyNotKept(touch, running)}`),
-        )
-      else
-        sorted.faults.push(
-          `${listOf(varying.length > 0 ? varying.map(shortName) : [shortName(table)])} gets other values each time, by ${listOf((running.length > 0 ? running : own).map(placeOf), 5)}`,
-        )
-    }
-    const turn = ({ step, line }: Placed) => this.steps.indexOf(step) * 1e9 + line
-    return { ...sorted, kept: sorted.kept.sort((x, y) => turn(x) - turn(y)) }
-  }
-
   private statements(from: Blueprint, goal: Blueprint): Action[] {
     const role = (token: string) => {
       const [name] = [...this.roles].find(([, value]) => !/^[A-Z_]+$/.test(token) && value === unquoted(token)) ?? []
@@ -231,7 +175,7 @@ class Squasher {
     const stocks: Stocks = new Map()
     const [a, b] = [await this.install(ZONES.west, undefined, stocks), await this.install(ZONES.east)]
     const scrutiny = await this.scrutinise(marked, [a, b], stocks)
-    const { frozen, kept, faults } = this.sortRows(a, b, scrutiny)
+    const { frozen, kept, faults } = sortRows(a, b, scrutiny.touches, this.steps)
     faults.unshift(...scrutiny.faults.map((fault) => `${placeOf(fault)}: ${fault.reason}`))
     faults.push(
       ...compareSchemas(a.blueprint.snapshot, b.blueprint.snapshot).differences.map(

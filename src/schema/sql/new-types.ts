@@ -29,7 +29,8 @@ export function typesInTheWay(pair: Pair): Rename[] {
     // A value of a composite type is written by position.
     const isOutOfOrder =
       Math.max(old.length, now.length) > kept.length && kept.some((attribute, at) => now[at] !== attribute)
-    if (!isStored) return isOutOfOrder && users.every((user) => kindOf(user) !== 'table')
+    if (isOutOfOrder && users.every((user) => kindOf(user) !== 'table')) return true
+    if (!isStored) return false
     return (
       (kindOf(key) === 'collation' && approach.remade.has(key)) ||
       approach.differs(key, 'form') ||
