@@ -45,7 +45,7 @@ export default defineConfig({
           name: 'long',
           include: [
             'test/model-based/*.test.ts',
-            'test/tools/{install,report}.test.ts',
+            'test/tools/{install,report,pg-dump}.test.ts',
             'test/preflight/truth.test.ts',
           ],
           provide: { isLong: true },

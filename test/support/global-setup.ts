@@ -6,6 +6,9 @@ import path from 'node:path'
 import { BIN, CORE, PASSWORD, TOP } from './names.js'
 import { connectTo, startServer } from './server.js'
 
+/** Autovacuum would visit each of hundreds of databases once a minute. */
+const SETTINGS = { fsync: 'off', full_page_writes: 'off', autovacuum: 'off', max_prepared_transactions: 5 }
+
 /** Hundreds of kits are signed, and each would wait for a key derivation that is slow on purpose. */
 function weaken(file) {
   const stored = JSON.parse(fs.readFileSync(file, 'utf8'))
@@ -17,9 +20,7 @@ function weaken(file) {
 /** One server, one cache and one vendor's keystore serve all tests. */
 export default async function setup({ provide }) {
   const folder = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'radix-test-')))
-  const server = process.env.RADIX_TEST_DATABASE_URL
-    ? undefined
-    : await startServer({ settings: { fsync: 'off', max_prepared_transactions: 5 } })
+  const server = process.env.RADIX_TEST_DATABASE_URL ? undefined : await startServer({ settings: SETTINGS })
   // A server that holds nothing would count as disposable, and rehearsals would drop each other's roles there.
   if (server)
     await connectTo(server.url).then((client) => client.query('create table real ()').finally(() => client.end()))

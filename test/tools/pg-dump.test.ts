@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import fc from 'fast-check'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { afterAll, beforeAll, expect, inject, test } from 'vitest'
 import { newDatabase } from '../support/database.js'
 import { ROOT } from '../support/names.js'
 import { rarerObjects, schemaChanges } from '../support/schema-changes.js'
@@ -40,12 +40,13 @@ test('radix sees a difference exactly when pg_dump does', async () => {
   const database = await withEveryObject('reader')
   const sees = watcher(database, await snapshotOf(database))
   const changes = schemaChanges('reader')
-  const [order] = fc.sample(fc.shuffledSubarray(changes, { minLength: changes.length }), 1)
+  const length = inject('isLong') ? changes.length : Math.round(changes.length / 2)
+  const [order] = fc.sample(fc.shuffledSubarray(changes, { minLength: length, maxLength: length }), 1)
   const verdicts = []
   for (const change of order) verdicts.push({ change, ...(await sees(change)) })
   expect(verdicts.filter(({ dump, radix }) => dump !== radix)).toEqual([])
-  expect(verdicts.filter(({ dump }) => dump).length).toBeGreaterThan(120)
-  expect(verdicts.filter(({ dump }) => !dump).length).toBeGreaterThan(10)
+  expect(verdicts.filter(({ dump }) => dump).length).toBeGreaterThan(inject('isLong') ? 120 : 45)
+  expect(verdicts.filter(({ dump }) => !dump).length).toBeGreaterThan(inject('isLong') ? 10 : 0)
 })
 
 test('the exceptions are those that the manual lists', async () => {
