@@ -63,7 +63,9 @@ test('a new database starts from the squash, with values of its own, and goes on
 
 test('the scripts run one by one in another schema, on a server that refuses the squash, and after a fix', async () => {
   const site = await vendor()
-  await site.release({ '1.sql': 'create schema if not exists side; create table t (v int)' })
+  // So many that the squash goes to the server in two parts.
+  const many = Array.from({ length: 60 }, (_, n) => `create table t${n} ();`).join('')
+  await site.release({ '1.sql': `create schema if not exists side; create table t (v int); ${many}` })
   const bank = await Bank.of(site)
   await site.release({ '2.sql': 'alter table t add unique (v)' })
   await site.ok('release', 'squash', '1.1', onScratch())
