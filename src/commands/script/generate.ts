@@ -29,7 +29,10 @@ export default class ScriptGenerate extends RadixCommand<typeof ScriptGenerate> 
     'like-file': Flags.string({ summary: 'A SQL file that builds the wanted schema', helpValue: 'FILE' }),
     rename: listFlag('A table, column, type, enum value or schema has another name now', 'OLD=NEW'),
     drop: listFlag('The loss of this table, column or enum value is meant', 'OBJECT'),
-    using: listFlag("Converts a column's values to its new type, or fills a new column", 'COLUMN=EXPRESSION'),
+    using: listFlag(
+      "Converts a column's values to its new type, or fills a new or required column",
+      'COLUMN=EXPRESSION',
+    ),
     ...ignoreFlag,
     ...scratchFlags,
   }
