@@ -2,7 +2,7 @@ import { execute } from '../database/executor/execute.js'
 import { assertValuesServe } from '../database/executor/placeholders.js'
 import type { Observer } from '../database/executor/run.js'
 import { readLedger } from '../database/ledger/ledger.js'
-import { resolveParameters } from '../database/executor/parameters.js'
+import { resolveParameters, type ParameterSources } from '../database/executor/parameters.js'
 import { schemaToRehearse } from '../database/product-schema.js'
 import { stageDifferences, stageSurvey } from './stage-schema.js'
 import { readProvisions } from '../database/provisions.js'
@@ -24,8 +24,12 @@ import { type Version } from '../scripts/version.js'
 import { assertFitsMajor, ownNames } from './major-check.js'
 
 /** The values that a version's parameters have in a rehearsal. */
-export function invented({ layers }: Version, settings: Record<string, string> | undefined): Map<string, string> {
-  return resolveParameters(layers, { steps: [], checks: [] }, { settings, invent: true }).values
+export function invented(
+  { layers }: Version,
+  settings: Record<string, string> | undefined,
+  facts?: ParameterSources['facts'],
+): Map<string, string> {
+  return resolveParameters(layers, { steps: [], checks: [] }, { settings, facts, invent: true }).values
 }
 
 /** The major that a rehearsal must hold for. The executable has no grammars, and makes no release that would need them. */

@@ -30,13 +30,14 @@ export function withExtensionHomes(expected: Snapshot, actual: Snapshot): { snap
     const homes = Object.entries(expected.objects).flatMap(([key, { schema: from }]) =>
       from !== undefined && unquoted(from) === schema ? (actual.objects[key]?.schema ?? from) : [],
     )
-    return new Set(homes).size === 1 && moves.some(({ from }) => from === schema) ? homes[0] : undefined
+    return new Set(homes).size === 1 ? homes[0] : undefined
   }
+  const onlyHomes = new Map(moves.map(({ from }) => [from, onlyHome(from)]))
   const reworded = (text: string, found = '') =>
     requalified(text, (schema, name) => {
       if (own.has(`${schema}.${name}`) || qualifiedNames(found).has(nameKey(schema, name))) return undefined
       const seen = moves.find(({ from, to }) => from === schema && everywhere.has(nameKey(unquoted(to), name)))
-      return seen?.to ?? onlyHome(schema)
+      return seen?.to ?? onlyHomes.get(schema)
     })
   const objects = Object.entries(expected.objects).map(([old, attributes]): [string, Attributes] => {
     const key = hasSignature(old) ? old.replace(/\(.*/s, (types) => reworded(types)) : old

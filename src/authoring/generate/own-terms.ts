@@ -16,7 +16,7 @@ import { unquoted } from '../../schema/qualified-names.js'
 import { movesBetween, relocated } from '../../schema/relocation.js'
 import { reread } from '../../schema/rereading.js'
 import { counterparts, withGrants, withRoles } from '../../schema/site-roles.js'
-import type { Action, Pair } from '../../schema/sql/action.js'
+import { withNotes, type Action, type Pair } from '../../schema/sql/action.js'
 import { Blueprint } from '../../schema/sql/blueprint.js'
 import type { Version } from '../../scripts/version.js'
 import type { Wanted } from './wanted.js'
@@ -89,7 +89,7 @@ export function withSiteDoubts(actions: readonly Action[], { site }: Wanted, { g
     if (!site || !/^ALTER EXTENSION .* SET SCHEMA /.test(action.sql)) return action
     const schema = unquoted(goal.get(action.object).schema ?? '')
     const mark = `radix:review If only your database has the extension there, generate again with --ignore "schema ${schema}".`
-    return { ...action, notes: [...(action.notes ?? []), mark] }
+    return withNotes(action, [mark])
   })
 }
 

@@ -67,7 +67,7 @@ export class Provenance {
   private readonly schemas = new Set<string>()
 
   /** The values that the parameters have on the workbench. */
-  constructor(private readonly values: ReadonlyMap<string, string>) {}
+  constructor(readonly values: ReadonlyMap<string, string>) {}
 
   read(statement: Statement, turn: number): void {
     const [, schema] = /^create\s+schema\s+(?:if\s+not\s+exists\s+)?"?([^\s";]+)/i.exec(statement.text) ?? []

@@ -1,4 +1,4 @@
-import { isSecret, resolveParameters } from '../../database/executor/parameters.js'
+import { isSecret } from '../../database/executor/parameters.js'
 import { layerPath } from '../../database/schema-choice.js'
 import { groupBy } from '../../model/collections.js'
 import { refused } from '../../model/errors.js'
@@ -9,7 +9,7 @@ import type { Vocabulary } from '../../rehearsal/drafts/wording.js'
 import { invented } from '../../rehearsal/stage.js'
 import { isRelation, isRoutine, nameWithoutSignature } from '../../schema/keys.js'
 import { unquoted } from '../../schema/qualified-names.js'
-import type { Action, Pair } from '../../schema/sql/action.js'
+import { withNotes, type Action, type Pair } from '../../schema/sql/action.js'
 import type { Blueprint } from '../../schema/sql/blueprint.js'
 import { CurrentPaths, statesPaths } from '../../schema/sql/current-paths.js'
 import { scriptText, spelled, type Spelling } from '../../schema/sql/script-text.js'
@@ -34,7 +34,6 @@ export class Style {
   private readonly placeholders: Set<string>
   private readonly paths = new CurrentPaths()
   private readonly provenance: Provenance
-  private readonly hasParameters: boolean
 
   constructor(
     private readonly version: Version,
@@ -46,16 +45,9 @@ export class Style {
     private readonly strayHomes: readonly string[] = [],
   ) {
     const declared = version.layers.flatMap(({ parameters }) => Object.entries(parameters))
-    this.values = new Map(
-      [...invented(version, given)].filter(([name]) => declared.some(([own, { from }]) => own === name && !from)),
-    )
-    const { values } = resolveParameters(
-      version.layers,
-      { steps: [], checks: [] },
-      { settings: given, facts: vocabulary.session, invent: true },
-    )
+    const values = invented(version, given, vocabulary.session)
+    this.values = new Map([...values].filter(([name]) => declared.some(([own, { from }]) => own === name && !from)))
     this.provenance = new Provenance(values)
-    this.hasParameters = values.size > 0
     const placement = placementOf(version.layers)
     this.path = [...layerPath(placement, layer), placement.schema]
     this.placeholders = new Set(scriptSteps(planFrom([], version)).flatMap(({ script }) => script.placeholders ?? []))
@@ -63,10 +55,12 @@ export class Style {
 
   /** Reads the scripts, if they can say more than these schemas do. The `last` one comes after them all. */
   async learn(schemas: readonly Blueprint[], last?: { name: string; content: Content }): Promise<void> {
-    if (!this.hasParameters && !schemas.some(statesPaths)) return
+    const hasParameters = this.provenance.values.size > 0
+    if (!hasParameters && !schemas.some(statesPaths)) return
+    const readers = hasParameters ? [this.paths, this.provenance] : [this.paths]
     const read = async (name: string, content: AsyncIterable<Buffer>, turn: number) => {
       for await (const statement of splitScript(content, name))
-        for (const reader of [this.paths, this.provenance]) reader.read(statement, turn)
+        for (const reader of readers) reader.read(statement, turn)
     }
     const { steps } = planFrom([], this.version)
     for (const [turn, step] of steps.entries())
@@ -132,7 +126,7 @@ export class Style {
         : [],
     )
     const own = ofScripts.length > 0 ? ofScripts.map((text) => `radix:review ${text}`) : doubts
-    return { ...action, notes: [...(action.notes ?? []), ...own, ...homes] }
+    return withNotes(action, [...own, ...homes])
   }
 
   /** The goal of a downgrade is what the steps `before` its script have left. */

@@ -13,7 +13,7 @@ import { goalFor } from '../../schema/sql/goal.js'
 import { typesInTheWay } from '../../schema/sql/new-types.js'
 import type { Surveyed } from '../../schema/sql/reading.js'
 import { isValue, renameActions, renamesBetween } from '../../schema/sql/renames.js'
-import { risksOf, type Risk } from '../../schema/sql/risks.js'
+import { holdsValues, risksOf, type Risk } from '../../schema/sql/risks.js'
 import { copiedFrom, RowChanges } from '../../schema/sql/row-changes.js'
 import { comment } from '../../schema/sql/script-text.js'
 import { loadParser } from '../../scripts/parser.js'
@@ -24,7 +24,7 @@ import type { Style } from './style.js'
 export interface Done {
   name: string
   content: AsyncIterable<Buffer>
-  /** How many steps of an installation come before it. */
+  /** How many steps of an installation come before it. `WANTED` is after them all. */
   turn: number
   before: Surveyed
   after: Surveyed
@@ -48,7 +48,7 @@ function dataOf({ before, after }: Done): { dropped: string[]; lost: string[]; r
   const holdsData = (key: string) => {
     const { of = '' } = blueprint.get(key)
     return isColumn(key)
-      ? (kindOf(of) === 'table' || (kindOf(of) === 'type' && blueprint.usedBy(of).some(isColumn))) && !vanished.has(of)
+      ? holdsValues(blueprint, of) && !vanished.has(of)
       : kindOf(key) === 'table' || (kindOf(key) === 'sequence' && of === '')
   }
   const narrowed = [...before.keys].flatMap(([id, key]) => {

@@ -19,6 +19,7 @@ import { narrowed, planFrom, type Version } from '../../scripts/version.js'
 import { nextScriptName } from '../new-script.js'
 import { Decisions, type Stated } from './decisions.js'
 import { inRehearsalsTerms, strayHomes, withSiteDoubts } from './own-terms.js'
+import { WANTED } from './provenance.js'
 import { Style } from './style.js'
 import { undo, type Written } from './undoing.js'
 import { wantedInDatabase, wantedInFile, type Wanted } from './wanted.js'
@@ -195,7 +196,7 @@ export async function generateScript(project: Project, request: GenerateRequest)
       isProved(proof) && proof.run
         ? await undo(
             bench,
-            { name, content: contentOf(body)(), turn: planFrom([], version).steps.length, ...proof.run },
+            { name, content: contentOf(body)(), turn: WANTED, ...proof.run },
             { start: proof.run.after, style, restart: again },
           )
         : undefined

@@ -30,6 +30,10 @@ export interface Wishes {
   statesOwners?: boolean
 }
 
+export function withNotes(action: Action, notes: readonly string[]): Action {
+  return { ...action, notes: [...(action.notes ?? []), ...notes] }
+}
+
 export const words = (...parts: (string | false | undefined)[]) => parts.filter(present).join(' ')
 
 /** For an object that gives up its name to another, and is dropped later. */

@@ -3,7 +3,7 @@ import { nameParts, renameIn } from '../../scripts/body-names.js'
 import { withoutProse } from '../../scripts/parser.js'
 import type { Statement } from '../../scripts/splitter.js'
 import { isRoutine } from '../keys.js'
-import type { Action } from './action.js'
+import { withNotes, type Action } from './action.js'
 import type { Blueprint } from './blueprint.js'
 
 /** `SET search_path FROM CURRENT` gives a routine each site's own path. A catalog shows only what that was in one place. */
@@ -43,6 +43,6 @@ export class CurrentPaths {
         ? ['radix:review Some routines of this name have their path FROM CURRENT. See that this one has the right one.']
         : []
     const sql = said.at(-1) ? `${head}FROM CURRENT${rest}` : action.sql
-    return { ...action, sql, notes: [...(action.notes ?? []), ...doubts] }
+    return withNotes({ ...action, sql }, doubts)
   }
 }

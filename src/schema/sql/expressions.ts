@@ -1,6 +1,6 @@
 import { nameParts } from '../../scripts/body-names.js'
 import { isColumn, shortName } from '../keys.js'
-import type { Action, Wishes } from './action.js'
+import { withNotes, type Action, type Wishes } from './action.js'
 import type { Approach } from './approach.js'
 import type { Blueprint } from './blueprint.js'
 
@@ -56,7 +56,7 @@ function withDoubts(action: Action, stated: readonly Stated[], { pair: { goal },
   const other = retyped.find((key) => key !== own?.column && own?.reads(goal, key))
   if (other === undefined) return action
   const mark = `radix:review This reads ${shortName(other)}, which is converted too. See whether it gets the old values or the new.`
-  return { ...action, notes: [...(action.notes ?? []), mark] }
+  return withNotes(action, [mark])
 }
 
 export function aroundExpressions(actions: Action[], approach: Approach, { using }: Wishes): Action[] {

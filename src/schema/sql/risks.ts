@@ -1,7 +1,7 @@
 import { isColumn, kindOf } from '../keys.js'
 import type { Wishes } from './action.js'
 import type { Approach } from './approach.js'
-import { isTable } from './blueprint.js'
+import { isTable, type Blueprint } from './blueprint.js'
 import { baseType, keepsValues, typeKey } from './conversions.js'
 import { becomesRequired, fillsByUpdate, watchersOf } from './fills.js'
 import { valuesOf } from './renames.js'
@@ -19,6 +19,11 @@ export interface Risk {
   at: string
 }
 
+/** Whether rows hold the values of its columns: it is a table, or a type that a column has. */
+export function holdsValues(side: Blueprint, whole: string): boolean {
+  return kindOf(whole) === 'table' || (kindOf(whole) === 'type' && side.usedBy(whole).some(isColumn))
+}
+
 /** `dropped` is what the statements drop, once they are written. Both schemas may have it. */
 export function risksOf(
   approach: Approach,
@@ -31,9 +36,8 @@ export function risksOf(
     if (kindOf(key) === 'sequence')
       return of === '' || !(goes(from.ownerOf(key) ?? of) || goal.sequenceOf(from.ownerOf(key) ?? ''))
     if (!isColumn(key)) return kindOf(key) === 'table'
-    const isUsed = kindOf(of) === 'table' || (kindOf(of) === 'type' && from.usedBy(of).some(isColumn))
     const goesWithSource = from.isInherited(key) && !approach.moved.has(of)
-    return isUsed && !goes(of) && !generated && !goesWithSource
+    return holdsValues(from, of) && !goes(of) && !generated && !goesWithSource
   }
   const risk = (kind: Risk['kind'], object: string, at = object): Risk => ({ kind, object, at })
   const isLossy = (key: string) =>

@@ -1,6 +1,6 @@
 import { oneLine } from '../../model/wording.js'
 import { unquoted } from '../qualified-names.js'
-import type { Action } from './action.js'
+import { withNotes, type Action } from './action.js'
 
 /** How generated statements are spelled in a file. */
 export interface Spelling {
@@ -68,8 +68,8 @@ function withRetypingsJoined(actions: readonly Action[]): Action[] {
       (own) => RETYPING.exec(own?.sql ?? '') ?? [],
     )
     if (last && table !== undefined && table === same) {
-      const notes = [...(last.notes ?? []), ...(action.notes ?? [])]
-      joined.splice(-1, 1, { ...last, sql: `ALTER TABLE ${table}\n  ${earlier ?? ''},\n  ${change ?? ''}`, notes })
+      const sql = `ALTER TABLE ${table}\n  ${earlier ?? ''},\n  ${change ?? ''}`
+      joined.splice(-1, 1, withNotes({ ...last, sql }, action.notes ?? []))
     } else joined.push(action)
   }
   return joined
